@@ -1,0 +1,37 @@
+BIN := .tools/bin
+# The peers share the machine with the tests, and ACME is slow when it is starved.
+THREADS ?= 3
+
+.PHONY: demo test tools lint generate conformance bench installable
+
+demo: tools
+	cargo build --locked --bin ipe --example washer
+	@KEEP=$(KEEP) hack/demo.sh
+
+test: tools
+	cargo test --locked --lib --test cli --test e2e -- --test-threads $(THREADS) $(FILTER)
+
+tools:
+	@hack/tools.sh
+
+lint: tools
+	cargo fmt --check
+	cargo clippy --locked --all-targets -- --deny warnings
+	$(BIN)/shellcheck --external-sources .ci/run hack/*.sh hack/tools/*.sh
+	$(BIN)/ruff check tests
+	$(BIN)/mypy --strict tests/support
+	$(BIN)/helm lint --strict --quiet charts/ipe-operator
+	hack/generate.sh --check
+
+generate: tools
+	hack/generate.sh
+
+conformance: tools
+	@test -d "$(CORPUS)" || { echo "usage: make conformance CORPUS=DIR" >&2; exit 2; }
+	CORPUS="$(abspath $(CORPUS))" cargo test --locked --test conformance -- --test-threads $(THREADS)
+
+bench: tools
+	cargo bench --locked --bench ratios -- $(FILTER)
+
+installable:
+	hack/installable.sh

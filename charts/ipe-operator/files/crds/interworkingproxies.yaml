@@ -1,0 +1,865 @@
+apiVersion: apiextensions.k8s.io/v1
+kind: CustomResourceDefinition
+metadata:
+  name: interworkingproxies.ipe.onem2m.io
+spec:
+  group: ipe.onem2m.io
+  names:
+    categories:
+    - onem2m
+    kind: InterworkingProxy
+    plural: interworkingproxies
+    shortNames:
+    - ipe
+    singular: interworkingproxy
+  scope: Namespaced
+  versions:
+  - additionalPrinterColumns:
+    - jsonPath: .status.conditions[?(@.type=="Ready")].status
+      name: Ready
+      type: string
+    - jsonPath: .status.devices.total
+      name: Devices
+      type: integer
+    - jsonPath: .status.devices.synced
+      name: Synced
+      type: integer
+    - jsonPath: .spec.mapping
+      name: Mapping
+      type: string
+    - jsonPath: .status.conditions[?(@.type=="Ready")].reason
+      name: Status
+      type: string
+    - jsonPath: .status.conditions[?(@.type=="Ready")].message
+      name: Message
+      priority: 1
+      type: string
+    - jsonPath: .metadata.creationTimestamp
+      name: Age
+      type: date
+    name: v1alpha1
+    schema:
+      openAPIV3Schema:
+        description: "An Interworking Proxy Entity: it keeps devices' resources in a CSE and carries their commands and readings."
+        properties:
+          spec:
+            description: What the IPE serves, and how.
+            properties:
+              access:
+                description: Who else may use the tree. By default nobody.
+                items:
+                  properties:
+                    allow:
+                      description: Observe lets them read, discover and subscribe. Control also lets them command.
+                      enum:
+                      - Observe
+                      - Control
+                      type: string
+                    originators:
+                      description: AE-IDs, or `all`.
+                      items:
+                        type: string
+                      minItems: 1
+                      type: array
+                  required:
+                  - allow
+                  - originators
+                  type: object
+                type: array
+              ae:
+                description: The IPE's AE. Fixed once the tree exists.
+                properties:
+                  id:
+                    description: Its AE-ID. Defaults to C<namespace>.<name>, shortened to 30 characters.
+                    maxLength: 100
+                    pattern: ^[CS][-._A-Za-z0-9]+$
+                    type: string
+                  name:
+                    description: Its resourceName. Defaults to <namespace>.<name>.
+                    maxLength: 100
+                    pattern: ^[A-Za-z0-9][-._A-Za-z0-9]*$
+                    type: string
+                type: object
+              auditInterval:
+                default: 60s
+                description: How often the tree is checked against the CSE.
+                pattern: ^([0-9]+(\.[0-9]+)?(ms|s|m|h))+$
+                type: string
+              bindings:
+                description: Where a class's topics, paths or registers differ from the default.
+                items:
+                  description: One DataPoint or operation of a service class, on every device that offers it.
+                  properties:
+                    dataPoint:
+                      description: The DataPoint to bind. Give this or operation.
+                      type: string
+                    device:
+                      description: Limits the binding to devices of this class.
+                      type: string
+                    http:
+                      description: >-
+                        Requests. Paths take {address}, {name}, {service}, {index} and the payload's
+                        placeholders.
+                      properties:
+                        contentType:
+                          description: The body's media type. Placeholders are escaped to suit JSON, XML or a form.
+                          type: string
+                        method:
+                          description: The method for path. Defaults to PUT for a DataPoint and POST for an operation.
+                          enum:
+                          - GET
+                          - POST
+                          - PUT
+                          - PATCH
+                          - DELETE
+                          type: string
+                        path:
+                          description: The path, with any query, that takes the DataPoint's value or the invocation.
+                          type: string
+                        poll:
+                          description: >-
+                            The path to GET the DataPoint from. Bindings with the same path share one
+                            request.
+                          type: string
+                        push:
+                          description: Takes the DataPoint from documents that the device POSTs to its push URL.
+                          type: boolean
+                      type: object
+                    modbus:
+                      description: Registers.
+                      properties:
+                        address:
+                          description: "The address on the wire, counted from 0: a manual's 40001 is holding register 0."
+                          maximum: 65535.0
+                          minimum: 0.0
+                          type: integer
+                        byteOrder:
+                          default: BigEndian
+                          description: The order of the two bytes in a register.
+                          enum:
+                          - BigEndian
+                          - LittleEndian
+                          type: string
+                        deadband:
+                          description: The least change, after scaling, that is reported.
+                          format: double
+                          type: number
+                        length:
+                          description: How many registers a String has.
+                          maximum: 123.0
+                          minimum: 1.0
+                          type: integer
+                        stride:
+                          default: 0
+                          description: How far the address moves for each further instance of the service.
+                          maximum: 65535.0
+                          minimum: 0.0
+                          type: integer
+                        table:
+                          description: Which of the four tables holds the value.
+                          enum:
+                          - Coil
+                          - DiscreteInput
+                          - HoldingRegister
+                          - InputRegister
+                          type: string
+                        type:
+                          description: How registers encode the value. Defaults to UInt16.
+                          enum:
+                          - Int16
+                          - UInt16
+                          - Int32
+                          - UInt32
+                          - Int64
+                          - UInt64
+                          - Float32
+                          - Float64
+                          - String
+                          type: string
+                        wordOrder:
+                          default: BigEndian
+                          description: The order of a number's registers.
+                          enum:
+                          - BigEndian
+                          - LittleEndian
+                          type: string
+                        write:
+                          description: What an operation writes. Defaults to its one input.
+                          format: double
+                          type: number
+                      required:
+                      - address
+                      - table
+                      type: object
+                    mqtt:
+                      description: Topics. They take {prefix}, {address}, {name}, {service} and {index}.
+                      properties:
+                        commandTopic:
+                          description: Where it takes the DataPoint's value or the invocation.
+                          type: string
+                        eventTopic:
+                          description: Where it starts the operation itself.
+                          type: string
+                        qos:
+                          description: The QoS of commands. Defaults to 1.
+                          maximum: 2.0
+                          minimum: 0.0
+                          type: integer
+                        resultTopic:
+                          description: >-
+                            Where it answers the operation. An answer with no "id" goes to the oldest open
+                            invocation.
+                          type: string
+                        retain:
+                          description: Has the broker retain the DataPoint's command.
+                          type: boolean
+                        stateTopic:
+                          description: Where the device reports the DataPoint.
+                          type: string
+                      type: object
+                    offset:
+                      description: Added after scaling.
+                      format: double
+                      type: number
+                    operation:
+                      description: The operation to bind.
+                      type: string
+                    payload:
+                      description: >-
+                        A template for what is sent to the device. Takes {value}, or {id}, {input} and
+                        {input.<Name>}, and the placeholders of a topic.
+                      type: string
+                    pointer:
+                      description: >-
+                        A JSON pointer to the value, or to an operation's output, in what the device
+                        sends.
+                      type: string
+                    raw:
+                      description: The device sends and takes plain text, not JSON.
+                      type: boolean
+                    scale:
+                      description: The DataPoint's value is the device's times scale, plus offset.
+                      format: double
+                      type: number
+                    service:
+                      description: The service's class. The binding also serves its subclasses.
+                      type: string
+                    values:
+                      description: Pairs the device's values with the DataPoint's. Any other value is refused.
+                      items:
+                        properties:
+                          device:
+                            description: As the device writes it. Quote ON and OFF, which YAML reads as booleans.
+                            x-kubernetes-preserve-unknown-fields: true
+                          value:
+                            description: As applications see it.
+                            x-kubernetes-preserve-unknown-fields: true
+                        required:
+                        - device
+                        - value
+                        type: object
+                      type: array
+                  required:
+                  - service
+                  type: object
+                type: array
+              cseRef:
+                description: The CommonServicesEntity to build the tree in. Fixed once the tree exists.
+                properties:
+                  name:
+                    description: The object's name.
+                    maxLength: 253
+                    minLength: 1
+                    pattern: ^[a-z0-9]([-a-z0-9.]*[a-z0-9])?$
+                    type: string
+                required:
+                - name
+                type: object
+              deletionPolicy:
+                default: Delete
+                description: Whether deleting this object deletes its tree.
+                enum:
+                - Delete
+                - Orphan
+                type: string
+              devices:
+                description: Devices, besides the InterworkedDevices and those that the network discovers.
+                items:
+                  description: A device.
+                  properties:
+                    address:
+                      description: Its address on the area network. Defaults to the name.
+                      type: string
+                    appearsAs:
+                      description: Abstract devices that mirror this one through the ontology's conversions.
+                      items:
+                        properties:
+                          class:
+                            description: The abstract device's class.
+                            type: string
+                          name:
+                            description: Its resourceName. Defaults to <device>-<class>.
+                            type: string
+                        required:
+                        - class
+                        type: object
+                      type: array
+                    class:
+                      description: Its class in the ontology, by local name or full IRI.
+                      type: string
+                    keepWhenOffline:
+                      description: Keeps the device's resources however long it is offline.
+                      type: boolean
+                    name:
+                      description: "The device's resourceName: ASCII letters, digits, '-', '.' and '_'. An InterworkedDevice takes its own name by default."
+                      type: string
+                    properties:
+                      description: ThingProperty values by name.
+                      type: object
+                      x-kubernetes-preserve-unknown-fields: true
+                    services:
+                      description: Optional or repeated services. Mandatory ones need no entry.
+                      items:
+                        properties:
+                          class:
+                            description: The service's class, by local name or full IRI.
+                            type: string
+                          count:
+                            description: How many instances there are. Several are numbered _01, _02 and so on.
+                            minimum: 0.0
+                            type: integer
+                          function:
+                            description: The Function that these instances expose. Its name is appended to theirs.
+                            type: string
+                          operations:
+                            description: The optional operations that they support.
+                            items:
+                              type: string
+                            type: array
+                          services:
+                            description: Optional or repeated sub-services, in the form of this entry.
+                            items:
+                              type: object
+                              x-kubernetes-preserve-unknown-fields: true
+                            type: array
+                        required:
+                        - class
+                        type: object
+                      type: array
+                    subDevices:
+                      description: Optional or repeated sub-devices, and the details of mandatory ones.
+                      items:
+                        properties:
+                          class:
+                            description: The sub-device's class, by local name or full IRI.
+                            type: string
+                          count:
+                            description: How many instances there are. Several are numbered _01, _02 and so on.
+                            minimum: 0.0
+                            type: integer
+                          properties:
+                            description: ThingProperty values by name.
+                            type: object
+                            x-kubernetes-preserve-unknown-fields: true
+                          services:
+                            description: Optional or repeated services.
+                            items:
+                              properties:
+                                class:
+                                  description: The service's class, by local name or full IRI.
+                                  type: string
+                                count:
+                                  description: How many instances there are. Several are numbered _01, _02 and so on.
+                                  minimum: 0.0
+                                  type: integer
+                                function:
+                                  description: The Function that these instances expose. Its name is appended to theirs.
+                                  type: string
+                                operations:
+                                  description: The optional operations that they support.
+                                  items:
+                                    type: string
+                                  type: array
+                                services:
+                                  description: Optional or repeated sub-services, in the form of this entry.
+                                  items:
+                                    type: object
+                                    x-kubernetes-preserve-unknown-fields: true
+                                  type: array
+                              required:
+                              - class
+                              type: object
+                            type: array
+                          subDevices:
+                            description: Its own sub-devices, in the form of this entry.
+                            items:
+                              type: object
+                              x-kubernetes-preserve-unknown-fields: true
+                            type: array
+                        required:
+                        - class
+                        type: object
+                      type: array
+                  required:
+                  - class
+                  type: object
+                type: array
+              devicesAs:
+                default: FlexContainer
+                description: >-
+                  Whether devices lie below the IPE's AE or are AEs themselves. Fixed once the
+                  tree exists.
+                enum:
+                - FlexContainer
+                - AE
+                type: string
+              instance:
+                description: Where the proxy runs.
+                properties:
+                  nodeSelector:
+                    additionalProperties:
+                      type: string
+                    description: The pod's node selector.
+                    type: object
+                  notificationURL:
+                    description: How the CSE reaches the instance, if not by its Service's name.
+                    pattern: ^https?://
+                    type: string
+                  placement:
+                    default: Shared
+                    description: >-
+                      Shared runs the proxy in the operator; Dedicated gives it a Deployment of its
+                      own, to which the other fields apply.
+                    enum:
+                    - Shared
+                    - Dedicated
+                    type: string
+                  resources:
+                    description: The container's resources.
+                    type: object
+                    x-kubernetes-preserve-unknown-fields: true
+                  tlsSecretRef:
+                    description: A Secret with the tls.crt and tls.key to receive notifications with.
+                    properties:
+                      name:
+                        description: The object's name.
+                        maxLength: 253
+                        minLength: 1
+                        pattern: ^[a-z0-9]([-a-z0-9.]*[a-z0-9])?$
+                        type: string
+                    required:
+                    - name
+                    type: object
+                  tolerations:
+                    description: The pod's tolerations.
+                    items:
+                      description: >-
+                        The pod this Toleration is attached to tolerates any taint that matches the
+                        triple <key,value,effect> using the matching operator <operator>.
+                      properties:
+                        effect:
+                          description: >-
+                            Effect indicates the taint effect to match. Empty means match all taint
+                            effects. When specified, allowed values are NoSchedule, PreferNoSchedule and NoExecute.
+                          type: string
+                        key:
+                          description: >-
+                            Key is the taint key that the toleration applies to. Empty means match all
+                            taint keys. If the key is empty, operator must be Exists; this combination means to
+                            match all values and all keys.
+                          type: string
+                        operator:
+                          description: >-
+                            Operator represents a key's relationship to the value. Valid operators are
+                            Exists and Equal. Defaults to Equal. Exists is equivalent to wildcard for value, so
+                            that a pod can tolerate all taints of a particular category.
+                          type: string
+                        tolerationSeconds:
+                          description: >-
+                            TolerationSeconds represents the period of time the toleration (which must be
+                            of effect NoExecute, otherwise this field is ignored) tolerates the taint. By
+                            default, it is not set, which means tolerate the taint forever (do not evict). Zero
+                            and negative values will be treated as 0 (evict immediately) by the system.
+                          format: int64
+                          type: integer
+                        value:
+                          description: >-
+                            Value is the taint value the toleration matches to. If the operator is Exists,
+                            the value should be empty, otherwise just a regular string.
+                          type: string
+                      type: object
+                    type: array
+                type: object
+              mapping:
+                default: Specialized
+                description: >-
+                  The tree's layout. Specialized needs the CSE to load a policy file; Containers
+                  works on any CSE. Fixed once the tree exists.
+                enum:
+                - Specialized
+                - Generic
+                - Containers
+                type: string
+              maxDiscoveredDevices:
+                default: 1000
+                description: How many devices the network may add by itself.
+                minimum: 0.0
+                type: integer
+              maxInstances:
+                default: 10
+                description: How many values each container keeps, in the Generic and Containers mappings.
+                minimum: 1.0
+                type: integer
+              network:
+                description: "The area network: one of mqtt, zigbee2mqtt, http and modbus. With none, there is only the tree."
+                properties:
+                  http:
+                    description: Devices with an HTTP API.
+                    properties:
+                      credentialsRef:
+                        description: >-
+                          A Secret with token, username and password, tls.crt and tls.key, or ca.crt for
+                          requests to devices, and with pushToken for requests from them.
+                        properties:
+                          name:
+                            description: The object's name.
+                            maxLength: 253
+                            minLength: 1
+                            pattern: ^[a-z0-9]([-a-z0-9.]*[a-z0-9])?$
+                            type: string
+                        required:
+                        - name
+                        type: object
+                      pollInterval:
+                        default: 10s
+                        description: The time between two polls of a device.
+                        pattern: ^([0-9]+(\.[0-9]+)?(ms|s|m|h))+$
+                        type: string
+                      timeout:
+                        default: 5s
+                        description: How long a request may take.
+                        pattern: ^([0-9]+(\.[0-9]+)?(ms|s|m|h))+$
+                        type: string
+                      url:
+                        default: http://{address}
+                        description: What the bindings' paths are appended to. Takes {address} and {name}.
+                        pattern: ^https?://
+                        type: string
+                    type: object
+                  modbus:
+                    description: Modbus TCP devices and gateways.
+                    properties:
+                      maxGap:
+                        default: 0
+                        description: How many unbound registers or bits one read may span. Many devices refuse any.
+                        maximum: 65535.0
+                        minimum: 0.0
+                        type: integer
+                      pollInterval:
+                        default: 1s
+                        description: The time between two polls of a device.
+                        pattern: ^([0-9]+(\.[0-9]+)?(ms|s|m|h))+$
+                        type: string
+                      timeout:
+                        default: 1s
+                        description: How long a request may take.
+                        pattern: ^([0-9]+(\.[0-9]+)?(ms|s|m|h))+$
+                        type: string
+                      url:
+                        description: The gateway, tcp://host:502, of the devices whose address is only a unit ID.
+                        pattern: ^tcp://
+                        type: string
+                    type: object
+                  mqtt:
+                    description: Devices that speak MQTT.
+                    properties:
+                      credentialsRef:
+                        description: A Secret with username and password, tls.crt and tls.key, or ca.crt.
+                        properties:
+                          name:
+                            description: The object's name.
+                            maxLength: 253
+                            minLength: 1
+                            pattern: ^[a-z0-9]([-a-z0-9.]*[a-z0-9])?$
+                            type: string
+                        required:
+                        - name
+                        type: object
+                      discovery:
+                        default: false
+                        description: Adds the devices that announce themselves on <topicPrefix>/<address>/$announce.
+                        type: boolean
+                      statusTopic:
+                        description: >-
+                          Where devices say online or offline, if not on $status. Takes {prefix},
+                          {address} and {name}.
+                        type: string
+                      topicPrefix:
+                        description: What the default topics start with. Defaults to <namespace>/<proxy name>.
+                        type: string
+                      url:
+                        description: "The broker: mqtt://host:1883 or mqtts://host:8883."
+                        pattern: ^mqtts?://
+                        type: string
+                    required:
+                    - url
+                    type: object
+                  zigbee2mqtt:
+                    description: Zigbee devices behind Zigbee2MQTT.
+                    properties:
+                      baseTopic:
+                        default: zigbee2mqtt
+                        description: Zigbee2MQTT's base_topic.
+                        type: string
+                      credentialsRef:
+                        description: A Secret with username and password, tls.crt and tls.key, or ca.crt.
+                        properties:
+                          name:
+                            description: The object's name.
+                            maxLength: 253
+                            minLength: 1
+                            pattern: ^[a-z0-9]([-a-z0-9.]*[a-z0-9])?$
+                            type: string
+                        required:
+                        - name
+                        type: object
+                      url:
+                        description: "The broker: mqtt://host:1883 or mqtts://host:8883."
+                        pattern: ^mqtts?://
+                        type: string
+                    required:
+                    - url
+                    type: object
+                type: object
+              nodes:
+                default: false
+                description: >-
+                  Adds a node for each device. The IPE then needs the right to create below the
+                  CSEBase.
+                type: boolean
+              offlineGracePeriod:
+                default: 300s
+                description: How long a device may be offline before its resources are deleted.
+                pattern: ^([0-9]+(\.[0-9]+)?(ms|s|m|h))+$
+                type: string
+              ontologyRef:
+                description: The Ontology that describes the devices.
+                properties:
+                  name:
+                    description: The object's name.
+                    maxLength: 253
+                    minLength: 1
+                    pattern: ^[a-z0-9]([-a-z0-9.]*[a-z0-9])?$
+                    type: string
+                required:
+                - name
+                type: object
+              operationTimeout:
+                default: 10s
+                description: How long a device has to answer an operation.
+                pattern: ^([0-9]+(\.[0-9]+)?(ms|s|m|h))+$
+                type: string
+              semanticDescriptors:
+                default: false
+                description: Adds a semanticDescriptor to each device, service and operation.
+                type: boolean
+              services:
+                description: The IPE's own network services, such as a broadcast.
+                items:
+                  properties:
+                    class:
+                      description: The service's class, by local name or full IRI.
+                      type: string
+                    count:
+                      description: How many instances there are. Several are numbered _01, _02 and so on.
+                      minimum: 0.0
+                      type: integer
+                    function:
+                      description: The Function that these instances expose. Its name is appended to theirs.
+                      type: string
+                    operations:
+                      description: The optional operations that they support.
+                      items:
+                        type: string
+                      type: array
+                    services:
+                      description: Optional or repeated sub-services, in the form of this entry.
+                      items:
+                        type: object
+                        x-kubernetes-preserve-unknown-fields: true
+                      type: array
+                  required:
+                  - class
+                  type: object
+                type: array
+              suspend:
+                default: false
+                description: Pauses sync. Commands and readings keep flowing.
+                type: boolean
+            required:
+            - cseRef
+            - ontologyRef
+            type: object
+          status:
+            default:
+              observedGeneration: -1
+            description: What the operator last saw.
+            properties:
+              conditions:
+                description: Ready, and Reconciling or Stalled while they are true.
+                items:
+                  description: >-
+                    Condition contains details for one aspect of the current state of this API
+                    Resource.
+                  properties:
+                    lastTransitionTime:
+                      description: >-
+                        lastTransitionTime is the last time the condition transitioned from one status
+                        to another. This should be when the underlying condition changed. If that is not
+                        known, then using the time when the API field changed is acceptable.
+                      format: date-time
+                      type: string
+                    message:
+                      description: >-
+                        message is a human readable message indicating details about the transition.
+                        This may be an empty string.
+                      type: string
+                    observedGeneration:
+                      description: >-
+                        observedGeneration represents the .metadata.generation that the condition was
+                        set based upon. For instance, if .metadata.generation is currently 12, but the
+                        .status.conditions[x].observedGeneration is 9, the condition is out of date with
+                        respect to the current state of the instance.
+                      format: int64
+                      type: integer
+                    reason:
+                      description: >-
+                        reason contains a programmatic identifier indicating the reason for the
+                        condition's last transition. Producers of specific condition types may define expected
+                        values and meanings for this field, and whether the values are considered a
+                        guaranteed API. The value should be a CamelCase string. This field may not be empty.
+                      type: string
+                    status:
+                      description: status of the condition, one of True, False, Unknown.
+                      type: string
+                    type:
+                      description: type of condition in CamelCase or in foo.example.com/CamelCase.
+                      type: string
+                  required:
+                  - lastTransitionTime
+                  - message
+                  - reason
+                  - status
+                  - type
+                  type: object
+                type: array
+                x-kubernetes-list-map-keys:
+                - type
+                x-kubernetes-list-type: map
+              devices:
+                description: The inventory in numbers.
+                properties:
+                  absent:
+                    description: Those that have no resources, because they are offline or sync is suspended.
+                    minimum: 0.0
+                    type: integer
+                  discovered:
+                    description: Those that the network added.
+                    minimum: 0.0
+                    type: integer
+                  failed:
+                    description: Those that are invalid, or that the CSE refuses.
+                    minimum: 0.0
+                    type: integer
+                  ignored:
+                    description: Discovered devices that could not be added. They are not part of the total.
+                    minimum: 0.0
+                    type: integer
+                  synced:
+                    description: Those whose resources are as they should be.
+                    minimum: 0.0
+                    type: integer
+                  total:
+                    description: Declared and discovered devices.
+                    minimum: 0.0
+                    type: integer
+                  unreachable:
+                    description: Those that the network does not reach.
+                    minimum: 0.0
+                    type: integer
+                required:
+                - absent
+                - discovered
+                - failed
+                - ignored
+                - synced
+                - total
+                - unreachable
+                type: object
+              ignoredDevices:
+                description: The first discovered devices that could not be added, and why.
+                items:
+                  type: string
+                type: array
+              lastHandledReconcileAt:
+                description: The last reconcile.fluxcd.io/requestedAt annotation that was acted on.
+                type: string
+              observedGeneration:
+                default: 0
+                description: The generation that this status describes; -1 before the first reconcile.
+                format: int64
+                type: integer
+              tree:
+                description: Where the tree is. Set once the AE is registered.
+                properties:
+                  aeID:
+                    description: The AE-ID.
+                    type: string
+                  aeName:
+                    description: The AE's resourceName.
+                    type: string
+                  cse:
+                    description: The CommonServicesEntity's name.
+                    type: string
+                  cseBase:
+                    description: The name of its CSEBase.
+                    type: string
+                  devicesAs:
+                    description: What devices are.
+                    enum:
+                    - FlexContainer
+                    - AE
+                    type: string
+                  mapping:
+                    description: The layout.
+                    enum:
+                    - Specialized
+                    - Generic
+                    - Containers
+                    type: string
+                  url:
+                    description: Its URL, for deleting the tree after that object has gone.
+                    type: string
+                required:
+                - aeID
+                - aeName
+                - cse
+                - cseBase
+                - devicesAs
+                - mapping
+                - url
+                type: object
+              unreachableDevices:
+                description: The first devices that the network does not reach.
+                items:
+                  type: string
+                type: array
+            type: object
+        required:
+        - spec
+        title: InterworkingProxy
+        type: object
+    served: true
+    storage: true
+    subresources:
+      status: {}

@@ -1,0 +1,80 @@
+{{- define "ipe.name" -}}
+{{- $name := ternary .Release.Name (printf "%s-%s" .Release.Name .Chart.Name) (contains .Chart.Name .Release.Name) -}}
+{{- default $name .Values.fullnameOverride | trunc 50 | trimSuffix "-" -}}
+{{- end -}}
+
+{{- define "ipe.selector" -}}
+app.kubernetes.io/name: {{ .Chart.Name }}
+app.kubernetes.io/instance: {{ .Release.Name }}
+{{- end -}}
+
+{{- define "ipe.labels" -}}
+{{ include "ipe.selector" . }}
+app.kubernetes.io/version: {{ .Chart.AppVersion | quote }}
+{{- end -}}
+
+{{- define "ipe.metadata" -}}
+name: {{ include "ipe.name" . }}
+namespace: {{ .Release.Namespace }}
+labels:
+  {{- include "ipe.labels" . | nindent 2 }}
+{{- end -}}
+
+{{- define "ipe.serviceAccount" -}}
+{{- default (include "ipe.name" .) .Values.serviceAccount.name -}}
+{{- end -}}
+
+{{- define "ipe.image" -}}
+{{- printf "%s:%s" .Values.image.repository (default .Chart.AppVersion .Values.image.tag) -}}
+{{- end -}}
+
+{{- define "ipe.subjects" -}}
+subjects:
+  - kind: ServiceAccount
+    name: {{ include "ipe.serviceAccount" . }}
+    namespace: {{ .Release.Namespace }}
+{{- end -}}
+
+{{/* What the operator may do where it serves. */}}
+{{- define "ipe.rules" -}}
+rules:
+  - apiGroups: [ipe.onem2m.io]
+    resources: [ontologies, commonservicesentities, interworkingproxies, interworkeddevices]
+    verbs: [get, list, watch]
+  - apiGroups: [ipe.onem2m.io]
+    resources: [ontologies/status, commonservicesentities/status, interworkingproxies/status, interworkeddevices/status]
+    verbs: [patch]
+  # For finalizers.
+  - apiGroups: [ipe.onem2m.io]
+    resources: [interworkingproxies]
+    verbs: [patch]
+  - apiGroups: [""]
+    resources: [configmaps, secrets]
+    verbs: [get, list, watch]
+  - apiGroups: [events.k8s.io]
+    resources: [events]
+    verbs: [create]
+  {{- if .Values.rbac.policyFiles }}
+  - apiGroups: [""]
+    resources: [configmaps]
+    verbs: [create, patch]
+  - apiGroups: [apps]
+    resources: [deployments, statefulsets]
+    verbs: [get, patch]
+  {{- end }}
+  {{- if .Values.rbac.dedicatedInstances }}
+  - apiGroups: [""]
+    resources: [serviceaccounts, services]
+    verbs: [create, patch, delete]
+  - apiGroups: [apps]
+    resources: [deployments]
+    verbs: [create, patch, delete]
+  # With neither escalate nor bind, it can grant only what it has.
+  - apiGroups: [rbac.authorization.k8s.io]
+    resources: [roles, rolebindings]
+    verbs: [create, patch, delete]
+  - apiGroups: [coordination.k8s.io]
+    resources: [leases]
+    verbs: [get, list, watch, create, update, patch, delete]
+  {{- end }}
+{{- end -}}

@@ -1,0 +1,115 @@
+#!/usr/bin/env bash
+# The main job from end to end, on loopback. With KEEP=1 it stays up until interrupted.
+set -euo pipefail
+cd "$(dirname "${BASH_SOURCE[0]}")/.."
+root=$PWD
+build=$(cd "${CARGO_TARGET_DIR:-target}/debug" && pwd)
+work=$(mktemp -d)
+export PATH=$root/.tools/bin:$build:$PATH KUBECONFIG=$work/apiserver/kubeconfig
+export KUBECACHEDIR=$work/cache NO_PROXY=127.0.0.1 no_proxy=127.0.0.1
+pids=()
+
+finish() {
+  local status=$? i
+  ((status == 0)) || tail -n 15 "$work"/*/log >&2 || true
+  # They hold nothing worth a clean shutdown.
+  for ((i = ${#pids[@]} - 1; i >= 0; i--)); do
+    kill -KILL "${pids[i]}" 2>/dev/null || true
+    wait "${pids[i]}" 2>/dev/null || true
+  done
+  rm -rf "$work"
+}
+trap finish EXIT
+trap 'exit 0' INT TERM
+
+step() { printf '\n== %s\n' "$*"; }
+
+# usage: start NAME COMMAND...
+start() {
+  mkdir -p "$work/$1"
+  (cd "$work/$1" && shift && exec "$@") </dev/null >"$work/$1/log" 2>&1 &
+  pids+=($!)
+}
+
+# usage: await WHAT COMMAND...
+await() {
+  local what=$1 deadline=$((SECONDS + 120))
+  shift
+  until "$@" >/dev/null 2>&1; do
+    ((SECONDS < deadline)) || {
+      echo "gave up waiting for $what" >&2
+      exit 1
+    }
+    sleep 0.2
+  done
+}
+
+# An ordinary oneM2M application. usage: application PATH [CURL OPTION...]
+application() {
+  curl -sS "http://127.0.0.1:$acme/cse-in$1" -H 'X-M2M-Origin: Cdashboard' -H "X-M2M-RI: $RANDOM" \
+    -H 'X-M2M-RVI: 3' -H 'Accept: application/json' "${@:2}"
+}
+
+status() { application /laundry/washer-1/MonitorService | grep -o '"WashingMachineStatus": *"[A-Z]*"'; }
+status_is() { status | grep -q "$1"; }
+is_gone() { application "$1" -i | grep -qi 'X-M2M-RSC: 4004'; }
+
+read -r etcd etcd_peer api acme broker < <(python3 -c '
+import socket
+held = [socket.create_server(("127.0.0.1", 0)) for _ in range(5)]
+print(*(s.getsockname()[1] for s in held))')
+
+step "Starting etcd, kube-apiserver, ACME and Mosquitto"
+mkdir -p "$work/acme/init"
+ipe export acme examples/washing-machine/washers.ttl >"$work/acme/init/washers.fcp"
+start etcd "$root/hack/peer.sh" etcd "$etcd" "$etcd_peer"
+start apiserver "$root/hack/peer.sh" apiserver "$api" "$etcd"
+start acme "$root/hack/peer.sh" acme "$acme"
+start mosquitto "$root/hack/peer.sh" mosquitto "$broker"
+await kube-apiserver kubectl get namespace default
+await ACME application ""
+
+step "Starting the operator and a simulated washing machine"
+kubectl apply -f crds
+await "the CRDs" kubectl get onem2m
+start operator ipe operator --listen 127.0.0.1:0
+start washer "$build/examples/washer" 127.0.0.1 "$broker" laundry/00:11:2F:74:2C:8F
+
+step "kubectl apply -f examples/washing-machine, with this machine's addresses"
+mkdir "$work/manifests"
+for file in examples/washing-machine/*.yaml; do
+  # No pod runs here to be rolled, so ACME was given its policy file above.
+  sed -e "s|http://ipe-operator-acme.*|http://127.0.0.1:$acme|" -e '/policyFile:/,$d' \
+    -e "s|mqtt://.*|mqtt://127.0.0.1:$broker|" "$file" >"$work/manifests/${file##*/}"
+done
+kubectl apply -f "$work/manifests"
+kubectl wait --for condition=Ready --timeout 120s ipe/laundry iwd/washer-2
+await "the machine's first report" status_is STOPPED
+kubectl get onem2m
+
+step "ipe tree laundry"
+ipe tree laundry
+
+step "An application registers and starts the machine"
+application "" -f -o /dev/null -H 'Content-Type: application/json;ty=2' \
+  -d '{"m2m:ae": {"rn": "dashboard", "api": "Ndashboard", "rr": false, "srv": ["3"]}}'
+echo "before: $(status)"
+echo 'UPDATE cse-in/laundry/washer-1/SwitchOnService {"BinaryInput": true}'
+application /laundry/washer-1/SwitchOnService -f -o /dev/null -X PUT \
+  -H 'Content-Type: application/json' -d '{"obi:SwitchOnService": {"BinaryInput": true}}'
+await "the machine to start" status_is WASHING
+echo "after:  $(status)"
+
+step "Removing a device"
+kubectl delete interworkeddevice washer-2
+await "its subtree to go" is_gone /laundry/washer-2
+ipe tree laundry
+
+if [[ ${KEEP:-} == 1 ]]; then
+  step "Still running. In another terminal:"
+  echo "export KUBECONFIG=$KUBECONFIG PATH=$root/.tools/bin:$build:\$PATH"
+  echo "kubectl get onem2m"
+  echo "The CSE is http://127.0.0.1:$acme/cse-in and the broker 127.0.0.1:$broker. Ctrl-C stops all."
+  wait
+fi
+step "Done; stopping everything"

@@ -1,0 +1,376 @@
+//! The InterworkingProxy kind.
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+use k8s_openapi::api::core::v1::{ResourceRequirements, Toleration};
+use kube::CustomResource;
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+use serde_json::Value;
+
+use super::decode::typed;
+use super::{CseSpec, InterworkedDevice, Watched};
+use super::{Kind, Standing, Strictness};
+use crate::layout::inventory::{DeviceSpec, ServiceSpec};
+use crate::layout::{Access, DevicesAs, Identity, Mapping, Options};
+use crate::network::binding::Binding;
+use crate::network::config::{Driver, NameRef, NetworkSpec, seconds};
+use crate::problem::{Problem, Reason};
+use crate::proxy::{Declared, Inventory, Origin};
+use crate::timing::Span;
+
+/// What the IPE serves, and how.
+#[derive(Clone, Debug, PartialEq, CustomResource, Deserialize, Serialize, JsonSchema)]
+#[kube(
+    group = "ipe.onem2m.io",
+    version = "v1alpha1",
+    kind = "InterworkingProxy",
+    plural = "interworkingproxies",
+    shortname = "ipe",
+    category = "onem2m",
+    namespaced,
+    status = "ProxyStatus",
+    doc = "An Interworking Proxy Entity: it keeps devices' resources in a CSE and carries their commands and readings.",
+    printcolumn(
+        name = "Ready",
+        type_ = "string",
+        json_path = ".status.conditions[?(@.type==\"Ready\")].status"
+    ),
+    printcolumn(name = "Devices", type_ = "integer", json_path = ".status.devices.total"),
+    printcolumn(name = "Synced", type_ = "integer", json_path = ".status.devices.synced"),
+    printcolumn(name = "Mapping", type_ = "string", json_path = ".spec.mapping"),
+    printcolumn(
+        name = "Status",
+        type_ = "string",
+        json_path = ".status.conditions[?(@.type==\"Ready\")].reason"
+    ),
+    printcolumn(
+        name = "Message",
+        type_ = "string",
+        json_path = ".status.conditions[?(@.type==\"Ready\")].message",
+        priority = 1
+    ),
+    printcolumn(name = "Age", type_ = "date", json_path = ".metadata.creationTimestamp")
+)]
+#[serde(rename_all = "camelCase")]
+pub struct ProxySpec {
+    /// The Ontology that describes the devices.
+    pub ontology_ref: NameRef,
+    /// The CommonServicesEntity to build the tree in. Fixed once the tree exists.
+    pub cse_ref: NameRef,
+    /// The IPE's AE. Fixed once the tree exists.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub ae: Option<AeSpec>,
+    /// The tree's layout. Specialized needs the CSE to load a policy file; Containers works on any
+    /// CSE. Fixed once the tree exists.
+    #[serde(default)]
+    pub mapping: Mapping,
+    /// Whether devices lie below the IPE's AE or are AEs themselves. Fixed once the tree exists.
+    #[serde(default)]
+    pub devices_as: DevicesAs,
+    /// Adds a semanticDescriptor to each device, service and operation.
+    #[serde(default)]
+    pub semantic_descriptors: bool,
+    /// Adds a node for each device. The IPE then needs the right to create below the CSEBase.
+    #[serde(default)]
+    pub nodes: bool,
+    /// Who else may use the tree. By default nobody.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub access: Vec<Access>,
+    /// The area network: one of mqtt, zigbee2mqtt, http and modbus. With none, there is only the tree.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub network: Option<NetworkSpec>,
+    /// Where a class's topics, paths or registers differ from the default.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub bindings: Vec<Binding>,
+    /// How often the tree is checked against the CSE.
+    #[serde(default = "seconds::<60>")]
+    pub audit_interval: Span,
+    /// How long a device has to answer an operation.
+    #[serde(default = "seconds::<10>")]
+    pub operation_timeout: Span,
+    /// How long a device may be offline before its resources are deleted.
+    #[serde(default = "seconds::<300>")]
+    pub offline_grace_period: Span,
+    /// How many devices the network may add by itself.
+    #[serde(default = "count::<1000>")]
+    pub max_discovered_devices: u32,
+    /// How many values each container keeps, in the Generic and Containers mappings.
+    #[serde(default = "count::<10>")]
+    #[schemars(range(min = 1))]
+    pub max_instances: u32,
+    /// Pauses sync. Commands and readings keep flowing.
+    #[serde(default)]
+    pub suspend: bool,
+    /// Whether deleting this object deletes its tree.
+    #[serde(default)]
+    pub deletion_policy: DeletionPolicy,
+    /// Where the proxy runs.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub instance: Option<InstanceSpec>,
+    /// The IPE's own network services, such as a broadcast.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub services: Vec<ServiceSpec>,
+    /// Devices, besides the InterworkedDevices and those that the network discovers.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub devices: Vec<DeviceSpec>,
+}
+
+fn count<const N: u32>() -> u32 {
+    N
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Deserialize, Serialize, JsonSchema)]
+#[serde(rename_all = "camelCase")]
+pub struct AeSpec {
+    /// Its resourceName. Defaults to <namespace>.<name>.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    #[schemars(regex(pattern = r"^[A-Za-z0-9][-._A-Za-z0-9]*$"), length(max = 100))]
+    pub name: Option<String>,
+    /// Its AE-ID. Defaults to C<namespace>.<name>, shortened to 30 characters.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    #[schemars(regex(pattern = r"^[CS][-._A-Za-z0-9]+$"), length(max = 100))]
+    pub id: Option<String>,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Deserialize, Serialize, JsonSchema)]
+pub enum DeletionPolicy {
+    #[default]
+    Delete,
+    Orphan,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Deserialize, Serialize, JsonSchema)]
+pub enum Placement {
+    #[default]
+    Shared,
+    Dedicated,
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Deserialize, Serialize, JsonSchema)]
+#[serde(rename_all = "camelCase")]
+pub struct InstanceSpec {
+    /// Shared runs the proxy in the operator; Dedicated gives it a Deployment of its own, to which
+    /// the other fields apply.
+    #[serde(default)]
+    pub placement: Placement,
+    /// The pod's node selector.
+    #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
+    pub node_selector: BTreeMap<String, String>,
+    /// The pod's tolerations.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub tolerations: Vec<Toleration>,
+    /// The container's resources.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    #[schemars(schema_with = "crate::layout::inventory::any_object")]
+    pub resources: Option<ResourceRequirements>,
+    /// How the CSE reaches the instance, if not by its Service's name.
+    #[serde(default, rename = "notificationURL", skip_serializing_if = "Option::is_none")]
+    #[schemars(regex(pattern = r"^https?://"))]
+    pub notification_url: Option<String>,
+    /// A Secret with the tls.crt and tls.key to receive notifications with.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub tls_secret_ref: Option<NameRef>,
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Deserialize, Serialize, JsonSchema)]
+#[serde(rename_all = "camelCase")]
+pub struct ProxyStatus {
+    #[serde(flatten)]
+    pub standing: Standing,
+    /// Where the tree is. Set once the AE is registered.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub tree: Option<TreeStatus>,
+    /// The inventory in numbers.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub devices: Option<DeviceCounts>,
+    /// The first discovered devices that could not be added, and why.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub ignored_devices: Vec<String>,
+    /// The first devices that the network does not reach.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub unreachable_devices: Vec<String>,
+}
+
+#[derive(Clone, Debug, PartialEq, Deserialize, Serialize, JsonSchema)]
+#[serde(rename_all = "camelCase")]
+pub struct TreeStatus {
+    /// The CommonServicesEntity's name.
+    pub cse: String,
+    /// Its URL, for deleting the tree after that object has gone.
+    pub url: String,
+    /// The name of its CSEBase.
+    pub cse_base: String,
+    /// The AE's resourceName.
+    pub ae_name: String,
+    /// The AE-ID.
+    #[serde(rename = "aeID")]
+    pub ae_id: String,
+    /// The layout.
+    pub mapping: Mapping,
+    /// What devices are.
+    pub devices_as: DevicesAs,
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Deserialize, Serialize, JsonSchema)]
+#[serde(rename_all = "camelCase")]
+pub struct DeviceCounts {
+    /// Declared and discovered devices.
+    pub total: usize,
+    /// Those whose resources are as they should be.
+    pub synced: usize,
+    /// Those that are invalid, or that the CSE refuses.
+    pub failed: usize,
+    /// Those that have no resources, because they are offline or sync is suspended.
+    pub absent: usize,
+    /// Those that the network added.
+    pub discovered: usize,
+    /// Those that the network does not reach.
+    pub unreachable: usize,
+    /// Discovered devices that could not be added. They are not part of the total.
+    pub ignored: usize,
+}
+
+#[derive(Clone)]
+pub struct ProxyInput {
+    /// Without its devices, which are read one by one.
+    pub spec: ProxySpec,
+    devices: Vec<Declared>,
+}
+
+impl Kind for InterworkingProxy {
+    type Input = Box<ProxyInput>;
+    type State = ProxyStatus;
+
+    fn decode(
+        mut spec: Value,
+        _: &str,
+        strictness: Strictness,
+    ) -> Result<Box<ProxyInput>, Problem> {
+        let entries = spec
+            .get_mut("devices")
+            .and_then(Value::as_array_mut)
+            .map(std::mem::take)
+            .unwrap_or_default();
+        let declare = |(i, entry)| Declared {
+            origin: Origin::Inline(i),
+            spec: typed(entry, "", strictness).map(Arc::new),
+        };
+        Ok(Box::new(ProxyInput {
+            spec: typed(spec, "spec.", strictness)?,
+            devices: entries.into_iter().enumerate().map(declare).collect(),
+        }))
+    }
+
+    fn standing(status: &ProxyStatus) -> &Standing {
+        &status.standing
+    }
+}
+
+impl ProxyInput {
+    /// The inline devices take precedence, then the older objects.
+    pub fn inventory<'a>(
+        &self,
+        driver: Option<Driver>,
+        objects: impl IntoIterator<Item = &'a Watched<InterworkedDevice>>,
+    ) -> Inventory {
+        let mut objects: Vec<_> = objects
+            .into_iter()
+            .filter(|object| object.metadata.deletion_timestamp.is_none())
+            .collect();
+        objects.sort_by_key(|object| (&object.metadata.creation_timestamp, object.name()));
+        let declare = |object: &Watched<InterworkedDevice>| {
+            Some(Declared {
+                origin: Origin::Object(object.name().into()),
+                spec: object.spec.as_ref().ok()?.device.clone(),
+            })
+        };
+        let devices =
+            self.devices.iter().cloned().chain(objects.into_iter().filter_map(declare)).collect();
+        Inventory {
+            devices,
+            services: self.spec.services.clone(),
+            driver,
+            max_discovered: self.spec.max_discovered_devices as usize,
+        }
+    }
+}
+
+impl ProxySpec {
+    pub fn is_dedicated(&self) -> bool {
+        self.instance.as_ref().is_some_and(|instance| instance.placement == Placement::Dedicated)
+    }
+
+    pub fn driver(&self, namespace: &str, name: &str) -> Result<Option<Driver>, Problem> {
+        self.network
+            .as_ref()
+            .map_or(Ok(None), |network| network.driver(&format!("{namespace}/{name}")))
+    }
+
+    /// Where the spec would put the tree.
+    pub fn tree(&self, namespace: &str, name: &str, cse: &CseSpec) -> TreeStatus {
+        let AeSpec { name: ae_name, id } = self.ae.clone().unwrap_or_default();
+        TreeStatus {
+            cse: self.cse_ref.name.clone(),
+            url: cse.url.clone(),
+            cse_base: cse.name.clone(),
+            ae_name: ae_name.unwrap_or_else(|| Identity::default_name(namespace, name)),
+            ae_id: id.unwrap_or_else(|| Identity::default_id(namespace, name)),
+            mapping: self.mapping,
+            devices_as: self.devices_as,
+        }
+    }
+
+    pub fn options(&self, identity: Identity, prefix: &str, cse: &CseSpec) -> Options {
+        Options {
+            identity,
+            prefix: prefix.into(),
+            flavor: cse.flavor,
+            release: cse.release.clone(),
+            descriptors: self.semantic_descriptors,
+            nodes: self.nodes,
+            access: self.access.clone(),
+            max_instances: self.max_instances,
+        }
+    }
+}
+
+impl TreeStatus {
+    pub fn identity(&self, namespace: &str, proxy: &str) -> Identity {
+        let Self { cse_base, ae_name, ae_id, mapping, devices_as, .. } = self.clone();
+        Identity {
+            namespace: namespace.into(),
+            proxy: proxy.into(),
+            cse_base,
+            ae_name,
+            ae_id,
+            mapping,
+            devices_as,
+        }
+    }
+
+    /// Applications depend on the tree's addresses, so it is never moved.
+    pub fn refuse_move(&self, wanted: &Self) -> Result<(), Problem> {
+        let fields = |tree: &Self| {
+            let Self { cse, cse_base, ae_name, ae_id, mapping, devices_as, .. } = tree.clone();
+            let [mapping, devices_as] = [serde_json::json!(mapping), serde_json::json!(devices_as)]
+                .map(|value| crate::onem2m::to_content(&value));
+            [cse, cse_base, ae_name, ae_id, mapping, devices_as]
+        };
+        let names = [
+            "spec.cseRef",
+            "the CSE's spec.name",
+            "spec.ae.name",
+            "spec.ae.id",
+            "spec.mapping",
+            "spec.devicesAs",
+        ];
+        match names.into_iter().zip(fields(self).into_iter().zip(fields(wanted))).find(|(_, (old, new))| old != new) {
+            Some((field, (old, new))) => Err(Reason::ImmutableField.with(format!(
+                "{field} cannot change from {old} to {new} while the tree exists; change it back, or delete the proxy and create it anew"
+            ))),
+            None => Ok(()),
+        }
+    }
+}

@@ -1,0 +1,126 @@
+//! The `ipe` command.
+
+mod check;
+mod export;
+mod files;
+mod manifests;
+mod operator;
+mod plan;
+mod tree;
+
+use std::io::Write;
+use std::path::PathBuf;
+use std::process::ExitCode;
+
+use anyhow::Context;
+use clap::{Parser, Subcommand};
+
+use crate::network::zigbee;
+use crate::text::one_line;
+
+/// Runs oneM2M Interworking Proxy Entities from ontologies.
+#[derive(Parser)]
+#[command(name = "ipe", version, args_override_self = true)]
+enum Command {
+    /// Run the controllers, in a cluster or from KUBECONFIG.
+    Operator(Box<operator::Arguments>),
+    /// Show an ontology's model and its problems.
+    Check(check::Arguments),
+    /// Write an ontology's XSDs, or print a CSE's policy file.
+    #[command(subcommand)]
+    Export(export::Target),
+    /// Show the tree that manifests give, with no cluster.
+    Plan(plan::Arguments),
+    /// Show a proxy's live tree with its values.
+    Tree(tree::Arguments),
+    /// Print an ontology for devices that describe themselves.
+    #[command(subcommand)]
+    Import(Import),
+    /// Print the CRDs.
+    Crds {
+        /// Write one file for each kind into this folder instead.
+        #[arg(long, value_name = "DIR")]
+        out: Option<PathBuf>,
+    },
+}
+
+#[derive(Subcommand)]
+enum Import {
+    /// From the payload of Zigbee2MQTT's bridge/devices topic.
+    Zigbee2mqtt {
+        /// The payload, or - for standard input.
+        file: PathBuf,
+        /// The IRI to give the ontology.
+        #[arg(long, default_value = "http://example.org/zigbee")]
+        iri: String,
+    },
+}
+
+/// Runs the `ipe` command with the process's arguments. The exit code is 1 on any error, and 2 on
+/// a wrong command line.
+pub fn main() -> ExitCode {
+    match run(Command::parse()) {
+        Ok(true) => ExitCode::SUCCESS,
+        Ok(false) => ExitCode::FAILURE,
+        // A reader such as `head` has seen enough.
+        Err(error)
+            if error
+                .downcast_ref::<std::io::Error>()
+                .is_some_and(|error| error.kind() == std::io::ErrorKind::BrokenPipe) =>
+        {
+            ExitCode::SUCCESS
+        }
+        Err(error) => {
+            remark(format_args!("error: {error:#}"));
+            ExitCode::FAILURE
+        }
+    }
+}
+
+/// False when there were errors, which have been printed.
+fn run(command: Command) -> anyhow::Result<bool> {
+    match command {
+        Command::Operator(arguments) => block_on(operator::run(*arguments))?,
+        Command::Check(arguments) => return check::run(&arguments),
+        Command::Export(target) => return export::run(&target),
+        Command::Plan(arguments) => return block_on(plan::run(&arguments)),
+        Command::Tree(arguments) => block_on(tree::run(&arguments))?,
+        Command::Import(Import::Zigbee2mqtt { file, iri }) => {
+            let imported = zigbee::import(&files::read(&file)?, &iri)
+                .map_err(anyhow::Error::msg)
+                .with_context(|| file.display().to_string())?;
+            imported.skipped.iter().for_each(|why| remark(format_args!("warning: {why}")));
+            print(&imported.turtle)?;
+        }
+        Command::Crds { out: None } => print(
+            &crate::api::crds()?
+                .into_iter()
+                .map(|(_, yaml)| format!("---\n{yaml}"))
+                .collect::<String>(),
+        )?,
+        Command::Crds { out: Some(folder) } => files::write_all(
+            &folder,
+            crate::api::crds()?.into_iter().map(|(plural, yaml)| (format!("{plural}.yaml"), yaml)),
+        )?,
+    }
+    Ok(true)
+}
+
+fn block_on<T>(task: impl Future<Output = anyhow::Result<T>>) -> anyhow::Result<T> {
+    // The work is I/O. More threads on a large node would only cost memory.
+    let workers = std::thread::available_parallelism().map_or(2, |count| count.get().clamp(2, 4));
+    let runtime =
+        tokio::runtime::Builder::new_multi_thread().worker_threads(workers).enable_all().build()?;
+    let result = runtime.block_on(task);
+    runtime.shutdown_background();
+    result
+}
+
+fn print(text: &str) -> std::io::Result<()> {
+    std::io::stdout().lock().write_all(text.as_bytes())
+}
+
+/// One line on standard error, with nothing in it that could drive a terminal.
+fn remark(text: impl std::fmt::Display) {
+    let _ = writeln!(std::io::stderr(), "{}", one_line(&text.to_string(), 4000));
+}

@@ -1,0 +1,370 @@
+//! `ipe plan`.
+
+use std::collections::{BTreeSet, HashMap};
+use std::path::PathBuf;
+use std::sync::Arc;
+use std::time::Duration;
+
+use serde_json::{Value, json};
+
+use super::manifests::{Manifests, Objects};
+use super::remark;
+use crate::api::{self, CseSpec, InterworkingProxy, Location, Ontology, Watched};
+use crate::egress::{self, Allowlist, Credentials};
+use crate::layout::{DISCOVERED, Layout, Policy, Resource, Unit};
+use crate::onem2m::{Client, Error, Lane, Path, Session, Tree, Ty};
+use crate::ontology::{MAX_BYTES, Model};
+use crate::problem::{Problem, Reason};
+use crate::proxy::Roster;
+use crate::sync::{self, Links, Step};
+
+#[derive(clap::Args)]
+pub struct Arguments {
+    /// A manifest, a folder of them, or - for standard input.
+    #[arg(short, long, required = true, value_name = "PATH")]
+    filename: Vec<PathBuf>,
+    /// The namespace of objects that name none.
+    #[arg(short, long, default_value = "default")]
+    namespace: String,
+    #[arg(short, long, value_enum, default_value = "text")]
+    output: Format,
+    /// Show only what would be created, changed and deleted in the live CSE.
+    #[arg(long)]
+    diff: bool,
+    /// Reach the CSE here rather than at its spec.url, as through a port-forward.
+    #[arg(long, value_name = "URL", requires = "diff")]
+    cse_url: Option<String>,
+}
+
+#[derive(Clone, Copy, clap::ValueEnum)]
+enum Format {
+    Text,
+    Json,
+}
+
+struct Row {
+    path: Path,
+    ty: u16,
+    key: String,
+    /// With `--diff`: create, change, replace or delete, and the attributes that change.
+    action: Option<(&'static str, Vec<String>)>,
+}
+
+impl Row {
+    fn of(resource: &Resource, action: Option<(&'static str, Vec<String>)>) -> Self {
+        Self {
+            path: resource.path.clone(),
+            ty: resource.ty as u16,
+            key: resource.key.clone(),
+            action,
+        }
+    }
+}
+
+struct Planned<'a> {
+    layout: Arc<Layout>,
+    units: Vec<(Path, Unit)>,
+    cse: &'a CseSpec,
+    /// Whether the inventory had no errors, so that what it lacks would really be deleted.
+    sound: bool,
+    discovers: bool,
+}
+
+pub async fn run(arguments: &Arguments) -> anyhow::Result<bool> {
+    let manifests = Manifests::read(&arguments.filename, &arguments.namespace);
+    let mut errors = manifests.errors.clone();
+    let mut models = Objects::new();
+    for (key, ontology) in &manifests.ontologies {
+        match compile(ontology, &manifests).await {
+            Ok(model) => drop(models.insert(key.clone(), model)),
+            Err(problem) => errors.push(ontology.blame(problem).message),
+        }
+    }
+    errors.extend(manifests.cses.values().filter_map(|cse| Some(cse.input().err()?.message)));
+    for device in manifests.devices.values() {
+        let proxy = device.spec.clone().and_then(|input| {
+            find(&manifests.proxies, device.namespace(), &input.proxy, "spec.proxyRef").map(drop)
+        });
+        errors.extend(proxy.err().map(|problem| device.blame(problem).message));
+    }
+    if manifests.proxies.is_empty() && errors.is_empty() {
+        errors.push("the manifests hold no InterworkingProxy".into());
+    }
+
+    let (mut rows, mut claimed) = (Vec::new(), HashMap::new());
+    for proxy in manifests.proxies.values() {
+        let mut problems = Vec::new();
+        match layout(proxy, &manifests, &models, &mut problems) {
+            Ok(Some(planned)) => {
+                if let Some(other) = claimed
+                    .insert((planned.cse.url.clone(), planned.layout.ae.clone()), proxy.name())
+                {
+                    problems.push(Reason::NameConflict.with(format!(
+                        "spec.ae.name: {other} also uses {}; change one",
+                        planned.layout.ae
+                    )));
+                }
+                match arguments.diff {
+                    true => diff(&planned, &manifests, arguments, &mut rows)
+                        .await
+                        .unwrap_or_else(|problem| problems.push(problem)),
+                    false => {
+                        let units = planned
+                            .units
+                            .iter()
+                            .flat_map(|(_, unit)| planned.layout.resources(unit));
+                        rows.extend(
+                            planned
+                                .layout
+                                .foundation("")
+                                .into_iter()
+                                .chain(units)
+                                .map(|resource| Row::of(&resource, None)),
+                        );
+                    }
+                }
+            }
+            Ok(None) => {}
+            Err(problem) => problems.push(problem),
+        }
+        errors.extend(problems.into_iter().map(|problem| proxy.blame(problem).message));
+    }
+    rows.sort_by(|a, b| a.path.split('/').cmp(b.path.split('/')));
+    errors.iter().for_each(|error| remark(format_args!("error: {error}")));
+    super::print(&render(&rows, arguments, errors.is_empty()))?;
+    Ok(errors.is_empty())
+}
+
+fn find<'a, T>(
+    objects: &'a Objects<T>,
+    namespace: &str,
+    name: &str,
+    field: &str,
+) -> Result<&'a T, Problem> {
+    objects.get(&(namespace.into(), name.into())).ok_or_else(|| {
+        let advice = crate::text::suggest(
+            name,
+            objects.keys().filter(|(other, _)| other == namespace).map(|(_, name)| name.as_str()),
+        );
+        Reason::ReferenceNotFound.with(format!(
+            "{field}: {name} was not found in the manifests of the namespace {namespace}; {advice}"
+        ))
+    })
+}
+
+async fn compile(
+    ontology: &Watched<Ontology>,
+    manifests: &Manifests,
+) -> Result<Arc<Model>, Problem> {
+    let (spec, mut contents) = (ontology.spec.as_ref().map_err(Problem::clone)?, Vec::new());
+    for (field, _, source) in spec.sources() {
+        let content = match source.location()? {
+            Location::Inline(text) => Ok(text.into()),
+            Location::ConfigMap(reference) => reference.read(
+                manifests.config_maps.get(&(ontology.namespace().into(), reference.name.clone())),
+            ),
+            Location::Url { url, sha256 } => {
+                egress::download(url, sha256, &Allowlist::default(), MAX_BYTES).await
+            }
+        };
+        contents.push(content.map_err(|problem| problem.within(field))?);
+    }
+    let compiled = spec.compile(&contents);
+    compiled
+        .diagnostics
+        .iter()
+        .for_each(|diagnostic| remark(format_args!("Ontology {}: {diagnostic}", ontology.name())));
+    if compiled.has_errors() {
+        Err(Reason::InvalidOntology.with("it has errors"))
+    } else {
+        Ok(Arc::new(compiled.model))
+    }
+}
+
+/// `None` when the Ontology or the CSE has errors, which are reported for it.
+fn layout<'a>(
+    proxy: &Watched<InterworkingProxy>,
+    manifests: &'a Manifests,
+    models: &Objects<Arc<Model>>,
+    problems: &mut Vec<Problem>,
+) -> Result<Option<Planned<'a>>, Problem> {
+    let (namespace, name, input) =
+        (proxy.namespace(), proxy.name(), proxy.spec.as_ref().map_err(Problem::clone)?);
+    let spec = &input.spec;
+    let ontology =
+        find(&manifests.ontologies, namespace, &spec.ontology_ref.name, "spec.ontologyRef")
+            .map_err(|problem| problems.push(problem));
+    let cse = find(&manifests.cses, namespace, &spec.cse_ref.name, "spec.cseRef")?;
+    let model = models.get(&(namespace.into(), spec.ontology_ref.name.clone()));
+    let (Some(model), Ok(Ok(ontology)), Ok(cse)) =
+        (model, ontology.map(|ontology| &ontology.spec), &cse.spec)
+    else {
+        return Ok(None);
+    };
+    let identity = spec.tree(namespace, name, cse).identity(namespace, name);
+    let layout =
+        Arc::new(Layout::new(model.clone(), spec.options(identity, &ontology.prefix, cse))?);
+
+    let driver = spec.driver(namespace, name)?;
+    problems.extend(
+        crate::network::check(driver.as_ref(), &spec.bindings, model)
+            .into_iter()
+            .map(|(_, problem)| problem),
+    );
+    let discovers = driver.as_ref().is_some_and(|driver| driver.discovers());
+    let devices = manifests.devices.values().filter(|device| {
+        device.namespace() == namespace
+            && device.spec.as_ref().is_ok_and(|input| input.proxy == name)
+    });
+    let mut roster = Roster::default();
+    roster.rebuild(layout.clone(), input.inventory(driver, devices));
+    problems.extend(roster.refused.iter().map(|(origin, refusal)| refusal.describe(origin)));
+    let units = roster
+        .members
+        .values()
+        .flat_map(|member| &member.units)
+        .map(|(root, unit, _)| (root.clone(), unit.clone()));
+    let mut units: Vec<_> = layout.storage_unit().into_iter().chain(units).collect();
+    // Devices link to nodes.
+    units.sort_by_key(|(_, unit)| !matches!(unit, Unit::Node(_)));
+    Ok(Some(Planned { layout, units, cse, sound: roster.refused.is_empty(), discovers }))
+}
+
+async fn connect(
+    planned: &Planned<'_>,
+    manifests: &Manifests,
+    arguments: &Arguments,
+) -> Result<Session, Problem> {
+    let identity = &planned.layout.options.identity;
+    let credentials = match &planned.cse.credentials_ref {
+        None => Credentials::default(),
+        Some(reference) => {
+            match manifests.secrets.get(&(identity.namespace.clone(), reference.name.clone())) {
+                Some(secret) => api::credentials(&reference.name, Some(secret))?,
+                None => super::tree::cluster_credentials(&identity.namespace, &reference.name)
+                    .await
+                    .map_err(|error| Reason::ReferenceNotFound.with(format!("{error:#}")))?,
+            }
+        }
+    };
+    let mut connection = planned.cse.connection(credentials);
+    connection.url = arguments.cse_url.clone().unwrap_or(connection.url);
+    Ok(Client::new(connection, &Allowlist::default())?.session(&identity.ae_id, Lane::Urgent))
+}
+
+async fn diff(
+    planned: &Planned<'_>,
+    manifests: &Manifests,
+    arguments: &Arguments,
+    rows: &mut Vec<Row>,
+) -> Result<(), Problem> {
+    let (layout, session) = (&*planned.layout, connect(planned, manifests, arguments).await?);
+    let (identity, failed) =
+        (&layout.options.identity, |error: Error| error.problem("reading the tree"));
+    let mut ids = HashMap::new();
+    let mut compare = |desired: &[Resource], tree: &Tree| {
+        let linked = desired.iter().filter(|resource| matches!(resource.ty, Ty::Policy | Ty::Node));
+        ids.extend(linked.filter_map(|resource| {
+            Some((resource.path.clone(), tree.get(&resource.path)?.text("ri")?.to_owned()))
+        }));
+        // With no time passed nothing needs renewing, which is no part of a change.
+        let links = Links {
+            layout,
+            ids: &ids,
+            now: jiff::Timestamp::UNIX_EPOCH,
+            lifetime: Duration::ZERO,
+            audit_interval: Duration::ZERO,
+        };
+        for step in sync::plan(desired, tree, &links) {
+            rows.push(match step {
+                Step::Create(resource) => Row::of(resource, Some(("create", Vec::new()))),
+                Step::Replace(resource) => Row::of(resource, Some(("replace", Vec::new()))),
+                Step::Update(resource, changes) | Step::Tidy(resource, changes) => {
+                    Row::of(resource, Some(("change", changes.keys().cloned().collect())))
+                }
+                Step::Delete(path) => deletion(path, tree),
+                Step::Blocked(resource) => {
+                    return Err(Reason::NameConflict.with(format!(
+                        "{} belongs to someone else; choose another name",
+                        resource.path
+                    )));
+                }
+            });
+        }
+        Ok(())
+    };
+
+    let mut foundation = layout.foundation("");
+    let mut tree = Tree::new();
+    for resource in &mut foundation {
+        // The callback is the operator's to set.
+        resource.attributes.remove("poa");
+        tree.extend(
+            sync::retrieve(&session, identity, &resource.path)
+                .await
+                .map_err(failed)?
+                .map(|found| (resource.path.clone(), found)),
+        );
+    }
+    compare(&foundation, &tree)?;
+    let mut live = match tree.contains_key(&Policy::Observe.path(&layout.ae)) {
+        true => sync::roots(&session, identity, true).await.map_err(failed)?.0,
+        false => crate::onem2m::Listing { paths: BTreeSet::new(), complete: true },
+    };
+    for (root, unit) in &planned.units {
+        let desired = layout.resources(unit);
+        let exists = live.paths.remove(root) || !live.complete;
+        compare(
+            &desired,
+            &if exists {
+                sync::observe(&session, identity, root, &desired).await.map_err(failed)?
+            } else {
+                Tree::new()
+            },
+        )?;
+    }
+    for root in live.paths.into_iter().filter(|_| planned.sound) {
+        let found = session.retrieve(&root).await.map_err(failed)?.filter(|found| {
+            identity.owns(found) && !(planned.discovers && found.has_label(DISCOVERED))
+        });
+        rows.extend(found.map(|found| deletion(root.clone(), &Tree::from([(root, found)]))));
+    }
+    Ok(())
+}
+
+fn deletion(path: Path, tree: &Tree) -> Row {
+    let found = tree.get(&path).cloned().unwrap_or_default();
+    Row {
+        path,
+        ty: found.get("ty").and_then(Value::as_f64).unwrap_or_default() as u16,
+        key: found.key,
+        action: Some(("delete", Vec::new())),
+    }
+}
+
+fn render(rows: &[Row], arguments: &Arguments, sound: bool) -> String {
+    if let Format::Json = arguments.output {
+        let object = |row: &Row| {
+            let mut object = json!({"path": row.path, "ty": row.ty, "type": row.key});
+            if let Some((action, attributes)) = &row.action {
+                (object["action"], object["attributes"]) = (json!(action), json!(attributes));
+            }
+            object
+        };
+        return format!("{:#}\n", rows.iter().map(object).collect::<Value>());
+    }
+    let line = |row: &Row| {
+        let text = match &row.action {
+            Some((action, attributes)) => {
+                format!("{action:8}{}  {}  {}", row.path, row.key, attributes.join(" "))
+            }
+            None => format!("{}  {}", row.path, row.key),
+        };
+        crate::text::one_line(text.trim_end(), 2000) + "\n"
+    };
+    if rows.is_empty() && arguments.diff && sound {
+        "no changes\n".into()
+    } else {
+        rows.iter().map(line).collect()
+    }
+}

@@ -1,0 +1,118 @@
+//! `ipe tree`.
+
+use std::collections::BTreeMap;
+
+use anyhow::Context;
+use k8s_openapi::api::core::v1::Secret;
+use kube::Api;
+
+use crate::api::{self, CommonServicesEntity, InterworkingProxy, Watched};
+use crate::egress::{Allowlist, Credentials};
+use crate::layout::SUBSCRIPTION;
+use crate::onem2m::{Client, Found, Lane, Path, Tree, Ty, to_content};
+use crate::text::one_line;
+use crate::{names, sync};
+
+#[derive(clap::Args)]
+pub struct Arguments {
+    /// The InterworkingProxy.
+    name: String,
+    /// Its namespace. Defaults to that of the current context.
+    #[arg(short, long)]
+    namespace: Option<String>,
+    /// Reach the CSE here rather than at its spec.url, as through a port-forward.
+    #[arg(long, value_name = "URL")]
+    cse_url: Option<String>,
+}
+
+async fn cluster() -> anyhow::Result<kube::Client> {
+    kube::Client::try_default().await.context("no cluster found; set KUBECONFIG")
+}
+
+pub async fn cluster_credentials(namespace: &str, name: &str) -> anyhow::Result<Credentials> {
+    let read = async {
+        anyhow::Ok(Api::<Secret>::namespaced(cluster().await?, namespace).get_opt(name).await?)
+    };
+    Ok(api::credentials(
+        name,
+        read.await.with_context(|| format!("reading the Secret {name}"))?.as_ref(),
+    )?)
+}
+
+pub async fn run(Arguments { name, namespace, cse_url }: &Arguments) -> anyhow::Result<()> {
+    let cluster = cluster().await?;
+    let namespace = namespace.as_deref().unwrap_or(cluster.default_namespace());
+    let proxy = Api::<Watched<InterworkingProxy>>::namespaced(cluster.clone(), namespace)
+        .get_opt(name)
+        .await?;
+    let proxy = proxy
+        .with_context(|| format!("the namespace {namespace} has no InterworkingProxy {name}"))?;
+    let place = proxy.status.tree.with_context(|| {
+        format!("{name} has no tree yet; `kubectl describe ipe {name}` says why")
+    })?;
+    let cse = Api::<Watched<CommonServicesEntity>>::namespaced(cluster.clone(), namespace)
+        .get_opt(&place.cse)
+        .await?;
+    let cse =
+        cse.with_context(|| format!("the CommonServicesEntity {} was not found", place.cse))?;
+    let spec = cse.input()?;
+    let mut connection = spec.connection(match &spec.credentials_ref {
+        Some(reference) => cluster_credentials(namespace, &reference.name).await?,
+        None => Credentials::default(),
+    });
+    connection.url = cse_url.clone().unwrap_or(connection.url);
+
+    let identity = place.identity(namespace, name);
+    let session =
+        Client::new(connection, &Allowlist::default())?.session(&identity.ae_id, Lane::Urgent);
+    let ae = session
+        .retrieve(&identity.ae())
+        .await?
+        .with_context(|| format!("the CSE has no {}", identity.ae()))?;
+    let mut tree = Tree::from([(identity.ae(), ae)]);
+    for root in sync::roots(&session, &identity, true).await?.0.paths {
+        tree.extend(sync::observe(&session, &identity, &root, &[]).await?);
+    }
+    let mut children: BTreeMap<&str, Vec<(&Path, &Found)>> = BTreeMap::new();
+    for (path, found) in tree.iter().filter(|(path, _)| path.name() != SUBSCRIPTION) {
+        children.entry(path.parent()).or_default().push((path, found));
+    }
+    let mut out = format!("{}\n", identity.cse_base);
+    draw(&identity.cse_base, &children, "", &mut out);
+    Ok(super::print(&out)?)
+}
+
+/// A container shows its latest value in place of its instances. XSDs are listed by name.
+fn draw(
+    parent: &str,
+    children: &BTreeMap<&str, Vec<(&Path, &Found)>>,
+    indent: &str,
+    out: &mut String,
+) {
+    let is_value = |(path, found): &&(&Path, &Found)| {
+        found.key == Ty::Instance.key() && !path.ends_with(".xsd")
+    };
+    let below = |parent: &str| children.get(parent).into_iter().flatten();
+    let mut shown = below(parent).filter(|child| !is_value(child)).peekable();
+    while let Some((path, found)) = shown.next() {
+        let (branch, rail) =
+            if shown.peek().is_some() { ("├── ", "│   ") } else { ("└── ", "    ") };
+        let mut line = format!("{}  {}", path.name(), found.key);
+        if found.get("cnd").is_some() {
+            let custom = found.attributes.iter().filter(|(name, value)| {
+                !names::is_attribute(name)
+                    && !value.is_null()
+                    && !matches!(name.as_str(), "giip" | "giop")
+            });
+            line.extend(custom.map(|(name, value)| format!("  {name}={value}")));
+        }
+        let latest = below(path).filter(is_value).max_by_key(|(_, instance)| instance.stamp("ct"));
+        line.extend(
+            latest
+                .and_then(|(_, instance)| instance.get("con"))
+                .map(|content| format!("  = {}", to_content(content))),
+        );
+        *out += &format!("{indent}{branch}{}\n", one_line(&line, 400));
+        draw(path, children, &format!("{indent}{rail}"), out);
+    }
+}

@@ -1,0 +1,185 @@
+//! What the reconcilers of one namespace, or of the whole cluster, share.
+
+use std::collections::HashMap;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::time::{Duration, Instant};
+
+use k8s_openapi::api::coordination::v1::Lease;
+use k8s_openapi::api::core::v1::{ConfigMap, Secret};
+use kube::runtime::reflector::{ObjectRef, Store};
+use parking_lot::Mutex;
+use tokio_util::task::AbortOnDropHandle;
+
+use super::Shared;
+use super::lookup::{Key, Lookup, Queue, Waker};
+use super::models::Models;
+use crate::api::{
+    self, CommonServicesEntity, CseSpec, InterworkedDevice, InterworkingProxy, Kind, Ontology,
+    Watched,
+};
+use crate::egress::Credentials;
+use crate::metrics::METRICS;
+use crate::network::config::NameRef;
+use crate::onem2m::Client;
+use crate::problem::{Problem, Reason};
+use crate::proxy::{Config, Proxy};
+
+/// Every object is reconciled at least this often, which also keeps its lookups alive.
+pub const RESYNC: Duration = Duration::from_secs(300);
+
+/// What is kept for one InterworkingProxy between reconciles.
+#[derive(Default)]
+pub struct Entry {
+    /// With the task that passes its changes on.
+    pub running: Option<(Proxy, AbortOnDropHandle<()>)>,
+    /// The last configuration that could be made.
+    pub config: Option<Config>,
+    /// Why its devices cannot be synced.
+    pub blocker: Option<Problem>,
+    pub ticket: Option<String>,
+    /// Until when an earlier process's status stands in for ours.
+    pub warming_until: Option<Instant>,
+    pub written: Option<Instant>,
+    /// A digest of its dedicated instance's objects, and when they were applied.
+    pub applied: Option<(String, Instant)>,
+}
+
+/// A CSE's client, which its proxies share, and what the last probe found.
+pub struct Peer {
+    pub client: Arc<Client>,
+    pub probed: Option<(Instant, Option<i64>, Result<(), Problem>)>,
+}
+
+pub struct Queues {
+    pub ontologies: Queue,
+    pub cses: Queue,
+    pub proxies: Queue,
+    pub devices: Queue,
+}
+
+pub struct Context {
+    pub shared: Arc<Shared>,
+    pub queues: Queues,
+    pub proxies: Store<Watched<InterworkingProxy>>,
+    pub devices: Store<Watched<InterworkedDevice>>,
+    pub ontologies: Lookup<Watched<Ontology>>,
+    pub cses: Lookup<Watched<CommonServicesEntity>>,
+    pub config_maps: Lookup<ConfigMap>,
+    pub secrets: Lookup<Secret>,
+    pub leases: Lookup<Lease>,
+    pub models: Models,
+    pub peers: Mutex<HashMap<Key, Peer>>,
+    pub entries: Mutex<HashMap<Key, Entry>>,
+    pub in_doubt: AtomicBool,
+}
+
+impl Key {
+    pub fn of<K: Kind>(object: &Watched<K>) -> Self {
+        Self::new(object.namespace(), object.name())
+    }
+
+    pub fn reference<K: Kind>(&self) -> ObjectRef<Watched<K>> {
+        ObjectRef::new(&self.name).within(&self.namespace)
+    }
+}
+
+impl Context {
+    pub fn api<K>(&self, namespace: &str) -> kube::Api<K>
+    where
+        K: kube::Resource<DynamicType = (), Scope = kube::core::NamespaceResourceScope>,
+    {
+        kube::Api::namespaced(self.shared.client.clone(), namespace)
+    }
+
+    pub fn devices_of(&self, proxy: &Key) -> Vec<Arc<Watched<InterworkedDevice>>> {
+        self.devices.state_filter(|device| {
+            device.namespace() == proxy.namespace
+                && device.spec.as_ref().is_ok_and(|input| input.proxy == proxy.name)
+        })
+    }
+
+    pub async fn credentials(
+        &self,
+        namespace: &str,
+        reference: Option<&NameRef>,
+        waker: &Waker,
+    ) -> Result<Credentials, Problem> {
+        let Some(NameRef { name }) = reference else { return Ok(Credentials::default()) };
+        api::credentials(name, self.secrets.get(Key::new(namespace, name), waker).await?.as_deref())
+    }
+
+    /// The same client for as long as nothing about the connection changes.
+    pub async fn connect(
+        &self,
+        key: &Key,
+        spec: &CseSpec,
+        waker: &Waker,
+    ) -> Result<Arc<Client>, Problem> {
+        let credentials =
+            self.credentials(&key.namespace, spec.credentials_ref.as_ref(), waker).await;
+        let connection =
+            spec.connection(credentials.map_err(|problem| problem.within("spec.credentialsRef"))?);
+        let mut peers = self.peers.lock();
+        if let Some(peer) = peers.get(key).filter(|peer| peer.client.connection == connection) {
+            return Ok(peer.client.clone());
+        }
+        let client = Client::new(connection, &self.shared.options.allowlist)
+            .map_err(|problem| problem.within("spec.url"))?;
+        peers.insert(key.clone(), Peer { client: client.clone(), probed: None });
+        Ok(client)
+    }
+
+    /// Needs no API server, since it is called when there is none.
+    pub fn set_doubt(&self, in_doubt: bool) {
+        self.in_doubt.store(in_doubt, Relaxed);
+        for (key, entry) in self.entries.lock().iter_mut() {
+            if let (Some((proxy, _)), Some(config)) = (&entry.running, &mut entry.config) {
+                config.sync.in_doubt = in_doubt;
+                proxy.configure(config.clone());
+            }
+            self.queues.proxies.wake(key.clone());
+        }
+    }
+
+    /// Drains a proxy, and keeps what is known of it.
+    pub async fn stop(&self, key: &Key) {
+        let running = self.entries.lock().get_mut(key).and_then(|entry| entry.running.take());
+        if let Some((proxy, _relay)) = running {
+            let board = proxy.board.clone();
+            proxy.drain().await;
+            super::publish::alerts(self, key, &board).await;
+        }
+        self.unlist(key);
+    }
+
+    /// Stops a proxy at once.
+    pub fn forget(&self, key: &Key) {
+        self.entries.lock().remove(key);
+        self.unlist(key);
+    }
+
+    fn unlist(&self, key: &Key) {
+        self.shared.switchboard.disconnect(&key.to_string());
+        for levels in [&METRICS.devices, &METRICS.queue_depth, &METRICS.ready] {
+            levels.forget(&key.namespace, &key.name);
+        }
+    }
+
+    pub async fn stop_all(&self, drain: bool) {
+        let keys: Vec<_> = self.entries.lock().keys().cloned().collect();
+        if drain {
+            let stops = futures::future::join_all(keys.iter().map(|key| self.stop(key)));
+            let _ = tokio::time::timeout(Duration::from_secs(8), stops).await;
+        }
+        keys.iter().for_each(|key| self.forget(key));
+    }
+}
+
+pub fn api_problem(doing: &str, error: &kube::Error) -> Problem {
+    let why = match error {
+        kube::Error::Api(status) => status.message.clone(),
+        other => crate::text::root_cause(other),
+    };
+    Reason::KubernetesError.with(format!("{doing}: {why}"))
+}

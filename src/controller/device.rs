@@ -1,0 +1,107 @@
+//! Reports on an InterworkedDevice. Its proxy does the work.
+
+use std::sync::Arc;
+use std::time::Instant;
+
+use kube::runtime::controller::Action;
+
+use super::context::Context;
+use super::lookup::Key;
+use super::publish;
+use crate::api::{DeviceStatus, Health, InterworkedDevice, Watched};
+use crate::layout::inventory::DeviceSpec;
+use crate::problem::{Problem, Reason};
+use crate::sync::Outcome;
+
+pub fn on_edit(context: &Context, device: &Watched<InterworkedDevice>, _gone: bool) {
+    if let Ok(input) = &device.spec {
+        context.queues.proxies.wake(Key::new(device.namespace(), &input.proxy));
+    }
+}
+
+pub async fn reconcile(
+    device: Arc<Watched<InterworkedDevice>>,
+    context: Arc<Context>,
+) -> kube::Result<Action> {
+    let _ = context.proxies.wait_until_ready().await;
+    let mut status = device.status.clone();
+    let health =
+        match device.spec.as_ref().and_then(|input| {
+            Ok((Key::new(device.namespace(), &input.proxy), input.device.as_ref()?))
+        }) {
+            Ok((proxy, spec)) => assess(&context, &device, &proxy, spec, &mut status),
+            Err(problem) => Some(problem.clone().into()),
+        };
+    if let Some(health) = health {
+        status.standing = device.status.standing.next(&device.metadata, &health);
+        // A fault of the whole proxy is one Event there, not one for each device.
+        let own_fault = matches!(&health, Health::Failed(problems) if problems.iter().any(|problem| matches!(problem.reason, Reason::InvalidDevice | Reason::UnknownClass | Reason::DuplicateDevice)));
+        publish::status(&context, &device, &status, own_fault).await?;
+    }
+    Ok(Action::await_change())
+}
+
+/// `None` leaves the status as it is.
+fn assess(
+    context: &Context,
+    device: &Watched<InterworkedDevice>,
+    key: &Key,
+    spec: &DeviceSpec,
+    status: &mut DeviceStatus,
+) -> Option<Health> {
+    let is_instance = context.shared.options.proxy.is_some();
+    let Some(proxy) = context.proxies.get(&key.reference()) else {
+        (status.path, status.reachable) = (None, None);
+        let missing = Reason::ReferenceNotFound.with(format!(
+            "spec.proxyRef: the InterworkingProxy {} was not found; create it",
+            key.name
+        ));
+        return (!is_instance).then(|| missing.into());
+    };
+    if proxy.spec.as_ref().is_ok_and(|input| input.spec.is_dedicated() != is_instance) {
+        return None;
+    }
+    let (board, blocker, warming) = {
+        let entries = context.entries.lock();
+        // The proxy's first reconcile wakes its devices.
+        let entry = entries.get(key)?;
+        (
+            entry.running.as_ref().map(|(proxy, _)| proxy.board.clone()),
+            entry.blocker.clone(),
+            entry.warming_until.is_some_and(|until| Instant::now() < until),
+        )
+    };
+    let (state, link_down) = board.map_or((None, false), |board| {
+        let shown = board.status.lock();
+        (shown.device(&device.name().into(), spec), matches!(shown.link, Some(Err(_))))
+    });
+    let outcome = state.and_then(|state| {
+        status.path = state.path.map(|path| path.to_string());
+        // A restart forgets it for a moment, which is no news.
+        status.reachable = state.reachable.or(status.reachable.filter(|_| !link_down));
+        state.outcome
+    });
+    let suspended = proxy.spec.as_ref().is_ok_and(|input| input.spec.suspend);
+    Some(match (outcome, blocker) {
+        (Some(Outcome::Synced), _) => Health::Ready("its resources are in the CSE".into()),
+        (Some(Outcome::Failed(problem)), _) => problem.into(),
+        (None, Some(blocker)) => {
+            Problem::within(blocker, format_args!("InterworkingProxy {}", key.name)).into()
+        }
+        (None, None) if warming && device.status.standing.is_current(&device.metadata) => {
+            return None;
+        }
+        _ if suspended => Health::Waiting("Suspended", "its proxy is suspended".into()),
+        (Some(Outcome::Absent), _) => Health::Waiting(
+            "Offline",
+            "it is offline, and gets its resources when it returns".into(),
+        ),
+        // A new object's observedGeneration already says so, and a fleet is spared a write each.
+        (None, None)
+            if device.status.standing.ready().is_none_or(|ready| ready.status == "True") =>
+        {
+            return None;
+        }
+        (None, None) => Health::Progressing("its resources are being synced".into()),
+    })
+}

@@ -1,0 +1,146 @@
+//! Deletes a proxy's tree before the object goes. It validates nothing and needs no ontology, so a
+//! bad spec never blocks a deletion.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use kube::Resource;
+use kube::runtime::controller::Action;
+
+use super::context::Context;
+use super::lookup::Key;
+use super::publish;
+use crate::api::{DeletionPolicy, Health, InterworkingProxy, ProxyStatus, Watched};
+use crate::egress::Credentials;
+use crate::layout::Identity;
+use crate::onem2m::{Client, Connection, Error, Flavor, Lane};
+use crate::problem::{Problem, Reason};
+use crate::proxy::Config;
+use crate::sync::teardown;
+
+pub const FINALIZER: &str = "ipe.onem2m.io/tree";
+const RETRY: Duration = Duration::from_secs(2);
+
+async fn delete_tree(client: &Arc<Client>, identity: &Identity) -> Result<(), Problem> {
+    let session = client.session(&identity.ae_id, Lane::Report);
+    // A short request first: the long ones would wait minutes on a CSE that hangs.
+    if let Err(error @ Error::Unavailable(_)) = session.retrieve(&identity.ae()).await {
+        return Err(error.problem(""));
+    }
+    teardown(&session, identity).await.map_err(|error| error.problem("deleting the tree"))
+}
+
+/// Removes what a configuration made before the status could record it.
+pub async fn abandon(config: Option<&Config>) {
+    if let Some(Config { sync, .. }) = config
+        && let Err(problem) = delete_tree(&sync.client, &sync.layout.options.identity).await
+    {
+        tracing::debug!(%problem, "nothing could be removed");
+    }
+}
+
+/// The tree and a way to it, from the best source left: the objects, the proxy's last
+/// configuration, or the status.
+async fn locate(
+    proxy: &Watched<InterworkingProxy>,
+    context: &Context,
+) -> Option<(Identity, Result<Arc<Client>, Problem>)> {
+    let (key, pinned) = (Key::of(proxy), proxy.status.tree.as_ref());
+    let (spec, waker) = (
+        proxy.spec.as_ref().ok().map(|input| &input.spec),
+        context.queues.proxies.waker(key.clone()),
+    );
+    let last = context
+        .entries
+        .lock()
+        .get(&key)
+        .and_then(|entry| entry.config.as_ref().map(|config| config.sync.clone()));
+    let cse_key = Key::new(
+        &key.namespace,
+        pinned.map(|tree| &tree.cse).or(spec.map(|spec| &spec.cse_ref.name))?,
+    );
+    let cse = context.cses.get(cse_key.clone(), &waker).await.ok().flatten();
+    let cse = cse.as_ref().and_then(|cse| cse.spec.as_ref().ok());
+
+    let planned = spec.zip(cse).map(|(spec, cse)| spec.tree(&key.namespace, &key.name, cse));
+    let recorded = |tree: &crate::api::TreeStatus| tree.identity(&key.namespace, &key.name);
+    let identity = pinned
+        .map(recorded)
+        .or(last.as_ref().map(|sync| sync.layout.options.identity.clone()))
+        .or(planned.as_ref().map(recorded))?;
+    let fresh = match cse {
+        Some(cse) => context.connect(&cse_key, cse, &waker).await.ok(),
+        None => None,
+    };
+    if let Some(client) = fresh.or(last.map(|sync| sync.client)) {
+        return Some((identity, Ok(client)));
+    }
+    let bare = |url: &String| Connection {
+        url: url.clone(),
+        release: "3".into(),
+        flavor: Flavor::Standard,
+        slots: 1,
+        credentials: Credentials::default(),
+    };
+    let connection = cse
+        .map(|cse| cse.connection(Credentials::default()))
+        .or(pinned.map(|tree| bare(&tree.url)))?;
+    Some((identity, Client::new(connection, &context.shared.options.allowlist)))
+}
+
+pub async fn finalize(
+    proxy: &Watched<InterworkingProxy>,
+    context: &Context,
+) -> kube::Result<Action> {
+    context.stop(&Key::of(proxy)).await;
+    if !publish::has_finalizer(&proxy.metadata, FINALIZER) {
+        return Ok(Action::await_change());
+    }
+    let outcome = match (
+        locate(proxy, context).await,
+        proxy.spec.as_ref().map(|input| input.spec.deletion_policy),
+    ) {
+        (None, _) | (_, Ok(DeletionPolicy::Orphan)) => Ok(()),
+        (Some((identity, Ok(client))), Ok(DeletionPolicy::Delete)) => {
+            delete_tree(&client, &identity).await.map_err(|problem| (identity, problem))
+        }
+        (Some((identity, Err(problem))), _) => Err((identity, problem)),
+        // The policy may have been Orphan, and a deleted tree cannot be had back.
+        (Some((identity, _)), Err(problem)) => Err((identity, problem.clone())),
+    };
+    if let Err((identity, problem)) = outcome {
+        let waited = proxy
+            .metadata
+            .deletion_timestamp
+            .as_ref()
+            .map(|since| jiff::Timestamp::now().duration_since(since.0).unsigned_abs());
+        if proxy.status.tree.is_some()
+            && waited.is_some_and(|waited| waited < context.shared.options.finalizer_timeout)
+        {
+            let health = Health::from(problem.within("the tree cannot be deleted yet"));
+            let status = ProxyStatus {
+                standing: proxy.status.standing.next(&proxy.metadata, &health),
+                ..proxy.status.clone()
+            };
+            publish::status(context, proxy, &status, false).await?;
+            return Ok(Action::requeue(RETRY));
+        }
+        let message = format!(
+            "{}, {} and any resource labelled {} may be left in the CSE; delete them there. {problem}",
+            identity.ae(),
+            identity.inbox(),
+            identity.owner_label()
+        );
+        tracing::warn!(?proxy, "{message}");
+        publish::event(
+            context,
+            proxy.object_ref(&()),
+            true,
+            &Reason::TreeLeftBehind.to_string(),
+            &message,
+        )
+        .await;
+    }
+    publish::set_finalizer(context, proxy, FINALIZER, false).await?;
+    Ok(Action::await_change())
+}

@@ -1,0 +1,203 @@
+//! The operator: four reconcilers that resolve references, hand the result to long-lived proxies
+//! and report what those show.
+
+mod context;
+mod cse;
+mod dedicated;
+mod device;
+mod finalize;
+mod lease;
+mod lookup;
+mod models;
+mod ontology;
+mod policy_file;
+mod proxy;
+mod publish;
+mod resolve;
+mod watches;
+mod workload;
+
+use std::net::{IpAddr, SocketAddr};
+use std::sync::Arc;
+use std::time::Duration;
+
+use anyhow::Context as _;
+use axum::Router;
+use axum::http::StatusCode;
+use axum::routing::get;
+use futures::future::join_all;
+use tokio::net::TcpListener;
+use tokio::sync::watch;
+use tokio_util::sync::CancellationToken;
+
+pub use lease::Election;
+
+use crate::egress::Allowlist;
+use crate::metrics::METRICS;
+use crate::receiver::{self, Role, Switchboard, Tls};
+use context::Context;
+use lease::Standing;
+
+/// How long a stopping replica still passes requests on, while Services catch up.
+const LINGER: Duration = Duration::from_secs(1);
+
+pub struct Options {
+    pub listen: SocketAddr,
+    pub notification_url: Option<String>,
+    pub metrics_listen: Option<SocketAddr>,
+    pub tls: Option<Tls>,
+    /// Empty for all.
+    pub namespaces: Vec<String>,
+    /// The one proxy that a dedicated instance runs.
+    pub proxy: Option<String>,
+    pub election: Option<Election>,
+    /// How other replicas reach this one, when `listen` names no address.
+    pub pod_address: Option<IpAddr>,
+    pub allowlist: Allowlist,
+    pub finalizer_timeout: Duration,
+    pub instances: InstanceOptions,
+}
+
+/// What dedicated instances inherit.
+pub struct InstanceOptions {
+    pub image: Option<String>,
+    pub pull_secrets: Vec<String>,
+    pub arguments: Vec<String>,
+}
+
+/// What every namespace's controllers share.
+struct Shared {
+    client: kube::Client,
+    options: Options,
+    notification_url: String,
+    switchboard: Switchboard,
+    stop: CancellationToken,
+}
+
+/// Runs until `stop`, then drains.
+pub async fn run(options: Options, stop: CancellationToken) -> anyhow::Result<()> {
+    let client = kube::Client::try_default().await.context("no cluster found; set KUBECONFIG")?;
+    let bind = async |address| {
+        TcpListener::bind(address).await.with_context(|| format!("listening on {address}"))
+    };
+    let listener = bind(options.listen).await?;
+    let mut address = listener.local_addr()?;
+    if let Some(pod) = options.pod_address.filter(|_| address.ip().is_unspecified()) {
+        address.set_ip(pod);
+    }
+    let own_url = format!("{}://{address}", if options.tls.is_some() { "https" } else { "http" });
+    anyhow::ensure!(
+        options.notification_url.is_some() || !address.ip().is_unspecified(),
+        "--listen names no address that a CSE could use; add --notification-url"
+    );
+    let notification_url =
+        options.notification_url.as_deref().unwrap_or(&own_url).trim_end_matches('/').to_owned();
+
+    let (switchboard, closing) =
+        (Switchboard::new(options.tls.as_ref())?, CancellationToken::new());
+    let receiver = tokio::spawn(receiver::serve(
+        listener,
+        switchboard.router(),
+        options.tls.clone(),
+        closing.clone(),
+    ));
+    if let Some(address) = options.metrics_listen {
+        tokio::spawn(receiver::serve(
+            bind(address).await?,
+            probes(stop.clone()),
+            None,
+            closing.clone(),
+        ));
+    }
+    tracing::info!(version = env!("CARGO_PKG_VERSION"), %address, "started");
+
+    let (sender, standing) = watch::channel(Standing::Standby(None));
+    let resign = CancellationToken::new();
+    match options.election.clone() {
+        Some(election) => {
+            drop(tokio::spawn(election.campaign(client.clone(), own_url, sender, resign.clone())))
+        }
+        None => drop(sender.send_replace(Standing::Leader)),
+    }
+    let elected = options.election.is_some();
+    let shared = Arc::new(Shared { client, options, notification_url, switchboard, stop });
+    serve_terms(&shared, standing.clone()).await;
+
+    if elected {
+        resign.cancel();
+        let (mut standing, until) = (standing, tokio::time::Instant::now() + LINGER);
+        let _ = tokio::time::timeout(
+            Duration::from_secs(5),
+            standing.wait_for(|standing| matches!(standing, Standing::Standby(_))),
+        )
+        .await;
+        while let Standing::Standby(leader) = { standing.borrow_and_update().clone() } {
+            shared.switchboard.set_role(Role::Standby(leader));
+            if !matches!(tokio::time::timeout_at(until, standing.changed()).await, Ok(Ok(()))) {
+                break;
+            }
+        }
+    }
+    closing.cancel();
+    receiver.await?
+}
+
+/// Runs the controllers whenever this replica leads.
+async fn serve_terms(shared: &Arc<Shared>, mut standing: watch::Receiver<Standing>) {
+    while !shared.stop.is_cancelled() {
+        let current = standing.borrow_and_update().clone();
+        if let Standing::Standby(leader) = current {
+            shared.switchboard.set_role(Role::Standby(leader));
+            shared.stop.run_until_cancelled(standing.changed()).await;
+            continue;
+        }
+        tracing::info!("leading");
+        METRICS.leader.set(1);
+        shared.switchboard.set_role(Role::Leader);
+        let namespaces = shared.options.namespaces.iter().cloned().map(Some);
+        let scopes: Vec<_> = if namespaces.len() == 0 { vec![None] } else { namespaces.collect() };
+        let (contexts, runs): (Vec<_>, Vec<_>) =
+            scopes.into_iter().map(|namespace| watches::start(shared.clone(), namespace)).unzip();
+        let term = async {
+            // Without an election nothing ever changes.
+            while standing.changed().await.is_ok() {
+                let current = standing.borrow_and_update().clone();
+                if matches!(current, Standing::Standby(_)) {
+                    return tracing::warn!("the Lease is lost; stopping at once");
+                }
+                contexts.iter().for_each(|context| context.set_doubt(current == Standing::InDoubt));
+            }
+            std::future::pending().await
+        };
+        let drain = tokio::select! {
+            _ = join_all(runs) => false,
+            () = term => false,
+            () = shared.stop.cancelled() => true,
+        };
+        shared.switchboard.set_role(Role::Standby(None));
+        join_all(contexts.iter().map(|context: &Arc<Context>| context.stop_all(drain))).await;
+        METRICS.leader.set(0);
+    }
+}
+
+fn probes(stop: CancellationToken) -> Router {
+    let metrics = async || {
+        (
+            [("Content-Type", "application/openmetrics-text; version=1.0.0; charset=utf-8")],
+            METRICS.render(),
+        )
+    };
+    // A standby is ready too: it passes requests on. Nor does readiness depend on the API server,
+    // since data must flow without it.
+    let ready = move || {
+        std::future::ready(if stop.is_cancelled() {
+            StatusCode::SERVICE_UNAVAILABLE
+        } else {
+            StatusCode::OK
+        })
+    };
+    Router::new()
+        .route("/metrics", get(metrics))
+        .route("/healthz", get(async || "ok"))
+        .route("/readyz", get(ready))
+}

@@ -1,0 +1,150 @@
+//! Keeps a ConfigMap filled with the specializations that a CSE's proxies need, and rolls the
+//! CSE when they change.
+
+use std::collections::HashSet;
+
+use k8s_openapi::api::apps::v1::{Deployment, StatefulSet};
+use k8s_openapi::api::core::v1::ConfigMap;
+use kube::api::{ApiResource, DynamicObject, Patch, PatchParams};
+use serde_json::json;
+
+use super::context::{Context, api_problem};
+use super::lookup::{Key, Waker};
+use super::publish::MANAGER;
+use crate::api::{CseSpec, PolicyFileSpec, WorkloadKind, WorkloadRef};
+use crate::layout::Mapping;
+use crate::onem2m::Flavor;
+use crate::problem::{Problem, Reason};
+use crate::schema::policy::{Format, PolicyFile};
+use crate::text::digest;
+
+const ANNOTATION: &str = "ipe.onem2m.io/policy-digest";
+
+/// Returns the file's digest once it is in place.
+pub async fn maintain(
+    context: &Context,
+    cse: &Key,
+    spec: &CseSpec,
+    wanted: &PolicyFileSpec,
+    waker: &Waker,
+    problems: &mut Vec<Problem>,
+) -> Option<String> {
+    let (format, default_key) = if spec.flavor == Flavor::Mobius4 {
+        (Format::Mobius4, "specializations.json")
+    } else {
+        (Format::Fcp, "ipe.fcp")
+    };
+    let (name, key) =
+        (&wanted.config_map_ref.name, wanted.config_map_ref.key.as_deref().unwrap_or(default_key));
+    let outcome = async {
+        let mut file = PolicyFile::new(format);
+        let complete = gather(context, cse, &mut file, waker, problems).await;
+        let stored = context.config_maps.get(Key::new(&cse.namespace, name), waker).await?;
+        let stored = stored.as_ref().and_then(|config_map| config_map.data.as_ref()?.get(key));
+        // An ontology that cannot be read just now must not cost its proxies their types.
+        if let Some(stored) = stored.filter(|_| !complete) {
+            file.keep_missing(stored);
+        }
+        let text = file.render();
+        if stored != Some(&text) {
+            let config_map = json!({"apiVersion": "v1", "kind": "ConfigMap", "metadata": {"name": name}, "data": {key: text}});
+            // One manager for each CSE object, so that two can fill keys of one ConfigMap.
+            let params =
+                PatchParams::apply(&crate::text::shorten(format!("{MANAGER}-{}", cse.name), 120))
+                    .force();
+            let applied = context
+                .api::<ConfigMap>(&cse.namespace)
+                .patch(name, &params, &Patch::Apply(config_map))
+                .await;
+            applied
+                .map_err(|error| api_problem(&format!("writing the ConfigMap {name}"), &error))?;
+        }
+        let digest = digest(&text, 16);
+        if let Some(workload) = &wanted.workload_ref {
+            roll(context, &cse.namespace, workload, &digest).await?;
+        }
+        Ok(digest)
+    };
+    outcome.await.map_err(|problem: Problem| problems.push(problem.within("spec.policyFile"))).ok()
+}
+
+/// Adds each proxy's ontology, the oldest proxy's first. False if one could not be had.
+async fn gather(
+    context: &Context,
+    cse: &Key,
+    file: &mut PolicyFile,
+    waker: &Waker,
+    problems: &mut Vec<Problem>,
+) -> bool {
+    let mut complete = context.proxies.wait_until_ready().await.is_ok();
+    let mut proxies = context.proxies.state_filter(|proxy| proxy.namespace() == cse.namespace);
+    proxies.sort_by(|a, b| {
+        (&a.metadata.creation_timestamp, a.name()).cmp(&(&b.metadata.creation_timestamp, b.name()))
+    });
+    let mut seen = HashSet::new();
+    for proxy in &proxies {
+        let Ok(input) = &proxy.spec else {
+            complete = false;
+            continue;
+        };
+        let (spec, tree) = (&input.spec, proxy.status.tree.as_ref());
+        let (target, mapping) =
+            tree.map_or((&spec.cse_ref.name, spec.mapping), |tree| (&tree.cse, tree.mapping));
+        if *target != cse.name
+            || mapping != Mapping::Specialized
+            || !seen.insert(&spec.ontology_ref.name)
+        {
+            continue;
+        }
+        let Ok(ontology) = context
+            .ontologies
+            .require(Key::new(&cse.namespace, &spec.ontology_ref.name), waker)
+            .await
+        else {
+            complete = false;
+            continue;
+        };
+        let (Some(model), Ok(source)) =
+            (context.models.load(context, &ontology, waker).await.model, &ontology.spec)
+        else {
+            complete = false;
+            continue;
+        };
+        for clash in file.add(ontology.name(), &model, &source.prefix).into_iter().take(5) {
+            problems.push(Reason::SpecializationClash.with(format!(
+                "the Ontologies {} and {} both define {}, differently; give {} another spec.prefix",
+                clash.kept, clash.dropped, clash.type_name, clash.dropped
+            )));
+        }
+    }
+    complete
+}
+
+async fn roll(
+    context: &Context,
+    namespace: &str,
+    workload: &WorkloadRef,
+    digest: &str,
+) -> Result<(), Problem> {
+    let resource = match workload.kind {
+        WorkloadKind::Deployment => ApiResource::erase::<Deployment>(&()),
+        WorkloadKind::StatefulSet => ApiResource::erase::<StatefulSet>(&()),
+    };
+    let api = kube::Api::<DynamicObject>::namespaced_with(
+        context.shared.client.clone(),
+        namespace,
+        &resource,
+    );
+    let what = format!("the {} {}", resource.kind, workload.name);
+    let failed = |error| api_problem(&format!("rolling {what}"), &error);
+    let object = api.get_opt(&workload.name).await.map_err(failed)?.ok_or_else(|| {
+        Reason::ReferenceNotFound.with(format!("{what} was not found; create it"))
+    })?;
+    if object.data["spec"]["template"]["metadata"]["annotations"][ANNOTATION] != digest {
+        let patch =
+            json!({"spec": {"template": {"metadata": {"annotations": {ANNOTATION: digest}}}}});
+        let params = PatchParams { field_manager: Some(MANAGER.into()), ..PatchParams::default() };
+        api.patch(&workload.name, &params, &Patch::Merge(patch)).await.map_err(failed)?;
+    }
+    Ok(())
+}

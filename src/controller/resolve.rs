@@ -1,0 +1,184 @@
+//! Turns an InterworkingProxy and what it refers to into a proxy's configuration.
+//!
+//! Each part that cannot be had is a problem, and its last good version stands in for it.
+
+use std::sync::Arc;
+use std::sync::atomic::Ordering::Relaxed;
+use std::time::Duration;
+
+use super::context::{Context, RESYNC};
+use super::lookup::{Key, Waker};
+use crate::api::{InterworkingProxy, ProxyInput, ProxySpec, TreeStatus, Watched};
+use crate::layout::Layout;
+use crate::network::binding::Bindings;
+use crate::network::config::Driver;
+use crate::ontology::Model;
+use crate::problem::Problem;
+use crate::proxy::Config;
+use crate::{network, sync};
+
+pub struct Resolved {
+    /// `None` when too little is known to run, in which case the tree is left alone.
+    pub config: Option<Config>,
+    pub tree: Option<TreeStatus>,
+    pub problems: Vec<Problem>,
+    pub next_look: Duration,
+}
+
+struct Resolver<'a> {
+    context: &'a Context,
+    key: Key,
+    waker: Waker,
+    previous: Option<&'a Config>,
+    out: Resolved,
+}
+
+pub async fn resolve(
+    context: &Context,
+    proxy: &Watched<InterworkingProxy>,
+    previous: Option<&Config>,
+) -> Resolved {
+    let key = Key::of(proxy);
+    let out = Resolved { config: None, tree: None, problems: Vec::new(), next_look: RESYNC };
+    let mut resolver =
+        Resolver { context, waker: context.queues.proxies.waker(key.clone()), key, previous, out };
+    if let Some(input) = resolver.note("", proxy.spec.as_ref().map_err(Problem::clone)) {
+        resolver.out.config = resolver.config(input, proxy.status.tree.as_ref()).await;
+    }
+    Resolved { config: resolver.out.config.or(previous.cloned()), ..resolver.out }
+}
+
+impl Resolver<'_> {
+    fn note<T>(&mut self, field: &str, result: Result<T, Problem>) -> Option<T> {
+        result
+            .map_err(|problem| {
+                self.out.problems.push(if field.is_empty() {
+                    problem
+                } else {
+                    problem.within(field)
+                })
+            })
+            .ok()
+    }
+
+    fn near(&self, name: &str) -> Key {
+        Key::new(&self.key.namespace, name)
+    }
+
+    async fn model(&mut self, spec: &ProxySpec) -> Option<(Arc<Model>, String)> {
+        let ontology =
+            self.context.ontologies.require(self.near(&spec.ontology_ref.name), &self.waker).await;
+        let ontology = self.note("spec.ontologyRef", ontology)?;
+        let loaded = self.context.models.load(self.context, &ontology, &self.waker).await;
+        self.out.next_look = loaded.next_look();
+        self.out
+            .problems
+            .extend(loaded.problems.into_iter().take(2).map(|problem| ontology.blame(problem)));
+        Some((loaded.model?, ontology.spec.as_ref().ok()?.prefix.clone()))
+    }
+
+    async fn sync(
+        &mut self,
+        spec: &ProxySpec,
+        pinned: Option<&TreeStatus>,
+    ) -> Option<sync::Settings> {
+        let (Key { namespace, name }, before) =
+            (self.key.clone(), self.previous.map(|config| &config.sync));
+        let model = self.model(spec).await.or(before
+            .map(|before| (before.layout.model.clone(), before.layout.options.prefix.clone())));
+
+        let cse_key = self.near(pinned.map_or(&spec.cse_ref.name, |tree| &tree.cse));
+        let cse = self.context.cses.require(cse_key.clone(), &self.waker).await;
+        let cse = self.note("spec.cseRef", cse)?;
+        let cse_spec = self.note("", cse.input())?;
+        let mut tree = spec.tree(&namespace, &name, cse_spec);
+        if let Some(pinned) = pinned {
+            self.note("", pinned.refuse_move(&tree));
+            tree = TreeStatus { url: tree.url, ..pinned.clone() };
+        }
+        let client = self
+            .context
+            .connect(&cse_key, cse_spec, &self.waker)
+            .await
+            .map_err(|problem| cse.blame(problem));
+        let client = self.note("", client)?;
+
+        let (model, prefix) = model?;
+        let options = spec.options(tree.identity(&namespace, &name), &prefix, cse_spec);
+        let layout = match before
+            .map(|before| &before.layout)
+            .filter(|layout| Arc::ptr_eq(&layout.model, &model) && layout.options == options)
+        {
+            Some(same) => same.clone(),
+            None => Arc::new(self.note("", Layout::new(model, options))?),
+        };
+        self.out.tree = Some(tree);
+        Some(sync::Settings {
+            client,
+            layout,
+            provider: cse_spec.service_provider_id.clone(),
+            cse_id: cse_spec.id.clone(),
+            callback: format!("{}/notify/{}", self.context.shared.notification_url, self.key),
+            audit_interval: spec.audit_interval.0,
+            suspended: false,
+            in_doubt: false,
+        })
+    }
+
+    async fn network(
+        &mut self,
+        spec: &ProxySpec,
+        driver: Option<&Driver>,
+        model: &Model,
+    ) -> Option<network::Settings> {
+        let running = self.previous.and_then(|config| config.network.clone());
+        let (faulty, problems): (Vec<_>, Vec<_>) =
+            network::check(driver, &spec.bindings, model).into_iter().unzip();
+        self.out.problems.extend(problems.into_iter().take(10));
+        let driver = driver?;
+        let credentials = self
+            .context
+            .credentials(&self.key.namespace, driver.credentials_ref(), &self.waker)
+            .await;
+        let credentials =
+            self.note(&format!("spec.network.{}.credentialsRef", driver.field()), credentials);
+        let Some(credentials) = credentials
+            .filter(|_| !faulty.contains(&None) && (faulty.is_empty() || running.is_none()))
+        else {
+            return running;
+        };
+        let sound = spec.bindings.iter().enumerate().filter(|(i, _)| !faulty.contains(&Some(*i)));
+        let bindings = Bindings(sound.map(|(_, binding)| Arc::new(binding.clone())).collect());
+        Some(network::Settings {
+            driver: driver.clone(),
+            bindings,
+            credentials,
+            allowlist: self.context.shared.options.allowlist.clone(),
+        })
+    }
+
+    async fn config(&mut self, input: &ProxyInput, pinned: Option<&TreeStatus>) -> Option<Config> {
+        let spec = &input.spec;
+        let sync =
+            self.sync(spec, pinned).await.or(self.previous.map(|config| config.sync.clone()));
+        let driver = self.note("", spec.driver(&self.key.namespace, &self.key.name))?;
+        let sync = sync::Settings {
+            suspended: spec.suspend,
+            in_doubt: self.context.in_doubt.load(Relaxed),
+            ..sync?
+        };
+        let network = self.network(spec, driver.as_ref(), &sync.layout.model).await;
+        let driver = network.as_ref().map(|network| network.driver.clone()).or(driver);
+        // An inventory that has not been listed yet must never pass for an empty one.
+        self.context.devices.wait_until_ready().await.ok()?;
+        let devices = self.context.devices_of(&self.key);
+        Some(Config {
+            revision: 0,
+            sync,
+            inventory: input.inventory(driver, devices.iter().map(|device| &**device)),
+            network,
+            operation_timeout: spec.operation_timeout.0,
+            grace: spec.offline_grace_period.0,
+        })
+    }
+}

@@ -1,0 +1,143 @@
+//! The Kubernetes objects of a dedicated instance, with no I/O.
+
+use std::collections::BTreeSet;
+
+use kube::Resource;
+use serde_json::{Value, json};
+
+use super::InstanceOptions;
+use crate::api::{GROUP, InterworkingProxy, ProxySpec, Watched};
+use crate::text::digest;
+
+const RBAC: &str = "rbac.authorization.k8s.io";
+/// Group and kind, in the order of creation.
+pub const KINDS: [(&str, &str); 6] = [
+    ("", "ServiceAccount"),
+    (RBAC, "Role"),
+    (RBAC, "RoleBinding"),
+    ("", "Service"),
+    ("coordination.k8s.io", "Lease"),
+    ("apps", "Deployment"),
+];
+
+/// All that an instance may read.
+pub struct References {
+    pub ontology: String,
+    pub cse: String,
+    pub config_maps: BTreeSet<String>,
+    pub secrets: BTreeSet<String>,
+}
+
+/// A DNS label. The digest keeps it from being the name of anything else.
+pub fn name(proxy: &str) -> String {
+    let stem: String = proxy.replace('.', "-").chars().take(40).collect();
+    format!("ipe-{stem}-{}", digest(proxy, 6))
+}
+
+fn rules(proxy: &str, name: &str, references: &References) -> Vec<Value> {
+    let read = ["get", "list", "watch"];
+    let named = |group: &str, resource: &str, names: Vec<&str>, verbs: &[&str]| {
+        // A rule with no names would cover every object.
+        (!names.is_empty()).then(|| json!({"apiGroups": [group], "resources": [resource], "resourceNames": names, "verbs": verbs}))
+    };
+    let any = |group: &str, resource: &str, verbs: &[&str]| {
+        Some(json!({"apiGroups": [group], "resources": [resource], "verbs": verbs}))
+    };
+    let rules = [
+        named(GROUP, "interworkingproxies", vec![proxy], &read),
+        named(GROUP, "interworkingproxies/status", vec![proxy], &["patch"]),
+        named(GROUP, "ontologies", vec![&references.ontology], &read),
+        named(GROUP, "commonservicesentities", vec![&references.cse], &read),
+        any(GROUP, "interworkeddevices", &["list", "watch"]),
+        any(GROUP, "interworkeddevices/status", &["patch"]),
+        named("", "configmaps", references.config_maps.iter().map(String::as_str).collect(), &read),
+        named("", "secrets", references.secrets.iter().map(String::as_str).collect(), &read),
+        named("coordination.k8s.io", "leases", vec![name], &["get", "list", "watch", "update"]),
+        any("events.k8s.io", "events", &["create"]),
+    ];
+    rules.into_iter().flatten().collect()
+}
+
+fn pod(
+    proxy: &Watched<InterworkingProxy>,
+    spec: &ProxySpec,
+    image: &str,
+    options: &InstanceOptions,
+) -> Value {
+    let (name, namespace, instance) =
+        (name(proxy.name()), proxy.namespace(), spec.instance.clone().unwrap_or_default());
+    let scheme = if instance.tls_secret_ref.is_some() { "https" } else { "http" };
+    // The kubelet would expand $(…).
+    let url = instance
+        .notification_url
+        .map_or(format!("{scheme}://{name}.{namespace}.svc:8080"), |url| url.replace('$', "$$"));
+    let mut args = vec![
+        "operator".to_owned(),
+        format!("--namespace={namespace}"),
+        format!("--proxy={}", proxy.name()),
+        "--listen=0.0.0.0:8080".into(),
+        "--metrics-listen=0.0.0.0:9090".into(),
+        format!("--notification-url={url}"),
+        "--leader-elect".into(),
+        "--sole-replica".into(),
+        format!("--lease-name={name}"),
+        format!("--lease-namespace={namespace}"),
+    ];
+    args.extend(options.arguments.iter().cloned());
+    let tls = instance.tls_secret_ref.as_ref();
+    args.extend(
+        tls.into_iter()
+            .flat_map(|_| ["--tls-cert=/tls/tls.crt".into(), "--tls-key=/tls/tls.key".into()]),
+    );
+    let default_resources =
+        json!({"requests": {"cpu": "20m", "memory": "64Mi"}, "limits": {"memory": "512Mi"}});
+    json!({
+        "serviceAccountName": name,
+        "nodeSelector": instance.node_selector,
+        "tolerations": instance.tolerations,
+        "imagePullSecrets": options.pull_secrets.iter().map(|name| json!({"name": name})).collect::<Value>(),
+        "securityContext": {"runAsNonRoot": true, "seccompProfile": {"type": "RuntimeDefault"}},
+        "volumes": tls.iter().map(|secret| json!({"name": "tls", "secret": {"secretName": secret.name}})).collect::<Value>(),
+        "containers": [{
+            "name": "ipe",
+            "image": image,
+            "args": args,
+            "ports": [{"name": "notifications", "containerPort": 8080, "protocol": "TCP"}, {"name": "metrics", "containerPort": 9090, "protocol": "TCP"}],
+            "livenessProbe": {"httpGet": {"path": "/healthz", "port": "metrics"}},
+            "readinessProbe": {"httpGet": {"path": "/readyz", "port": "metrics"}, "periodSeconds": 2},
+            "resources": instance.resources.map_or(default_resources, |resources| json!(resources)),
+            "securityContext": {"allowPrivilegeEscalation": false, "readOnlyRootFilesystem": true, "capabilities": {"drop": ["ALL"]}},
+            "volumeMounts": tls.iter().map(|_| json!({"name": "tls", "mountPath": "/tls", "readOnly": true})).collect::<Value>(),
+        }],
+    })
+}
+
+/// In the order of [`KINDS`].
+pub fn objects(
+    proxy: &Watched<InterworkingProxy>,
+    spec: &ProxySpec,
+    references: &References,
+    image: &str,
+    options: &InstanceOptions,
+) -> Vec<Value> {
+    let name = name(proxy.name());
+    let labels =
+        json!({"app.kubernetes.io/name": "ipe-instance", "app.kubernetes.io/instance": name});
+    let port = |name, number: u16| json!({"name": name, "port": number, "targetPort": name, "protocol": "TCP"});
+    let bodies = [
+        json!({}),
+        json!({"rules": rules(proxy.name(), &name, references)}),
+        json!({"roleRef": {"apiGroup": RBAC, "kind": "Role", "name": name}, "subjects": [{"kind": "ServiceAccount", "name": name, "namespace": proxy.namespace()}]}),
+        json!({"spec": {"selector": labels, "ports": [port("notifications", 8080), port("metrics", 9090)]}}),
+        json!({}),
+        json!({"spec": {"replicas": 1, "selector": {"matchLabels": labels}, "template": {"metadata": {"labels": labels}, "spec": pod(proxy, spec, image, options)}}}),
+    ];
+    let complete = |((group, kind), mut object): ((&str, &str), Value)| {
+        object["apiVersion"] =
+            json!(if group.is_empty() { "v1".into() } else { format!("{group}/v1") });
+        object["kind"] = json!(kind);
+        object["metadata"] = json!({"name": name, "labels": labels, "ownerReferences": [proxy.controller_owner_ref(&())]});
+        object
+    };
+    KINDS.into_iter().zip(bodies).map(complete).collect()
+}

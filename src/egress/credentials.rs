@@ -1,0 +1,122 @@
+//! The contents of a credentials Secret.
+
+use std::sync::{Arc, LazyLock};
+
+use base64::Engine;
+use reqwest::header::HeaderValue;
+use rustls::pki_types::pem::PemObject;
+use rustls::pki_types::{CertificateDer, PrivateKeyDer};
+use rustls::{ClientConfig, RootCertStore};
+
+use crate::problem::{Problem, Reason};
+
+static SYSTEM_ROOTS: LazyLock<Arc<RootCertStore>> = LazyLock::new(|| {
+    let mut roots = RootCertStore::empty();
+    roots.add_parsable_certificates(rustls_native_certs::load_native_certs().certs);
+    Arc::new(roots)
+});
+
+#[allow(deprecated, reason = "kube uses ring too, and the alternative needs a long C build")]
+pub fn provider() -> Arc<rustls::crypto::CryptoProvider> {
+    Arc::new(rustls::crypto::ring::default_provider())
+}
+
+/// Has no `Debug`, so that it cannot reach a log.
+#[derive(Clone, Default, PartialEq)]
+pub struct Credentials {
+    pub token: Option<String>,
+    pub username: Option<String>,
+    pub password: Option<String>,
+    /// What devices present when they push over HTTP.
+    pub push_token: Option<String>,
+    certificate: Option<Vec<u8>>,
+    key: Option<Vec<u8>>,
+    authority: Option<Vec<u8>>,
+}
+
+fn invalid(message: &str) -> Problem {
+    Reason::InvalidSpec.with(message)
+}
+
+// Neither passes on the parser's error, which can quote its input.
+pub fn certificates(name: &str, pem: &[u8]) -> Result<Vec<CertificateDer<'static>>, Problem> {
+    let all = CertificateDer::pem_slice_iter(pem).collect::<Result<Vec<_>, _>>().ok();
+    all.filter(|all| !all.is_empty())
+        .ok_or_else(|| invalid(&format!("{name} holds no PEM certificate")))
+}
+
+pub fn private_key(pem: &[u8]) -> Result<PrivateKeyDer<'static>, Problem> {
+    PrivateKeyDer::from_pem_slice(pem)
+        .map_err(|_| invalid("tls.key holds no unencrypted PEM private key"))
+}
+
+impl Credentials {
+    pub fn from_keys<'a>(get: impl Fn(&str) -> Option<&'a [u8]>) -> Result<Self, Problem> {
+        // `echo secret > file` leaves a line end that is not part of the secret.
+        let text = |key| {
+            get(key).map(|bytes| {
+                String::from_utf8_lossy(bytes).trim_end_matches(['\r', '\n']).to_owned()
+            })
+        };
+        let bytes = |key| get(key).filter(|bytes| !bytes.is_empty()).map(<[u8]>::to_vec);
+        let credentials = Self {
+            token: text("token"),
+            username: text("username"),
+            password: text("password"),
+            push_token: text("pushToken").filter(|token| !token.is_empty()),
+            certificate: bytes("tls.crt"),
+            key: bytes("tls.key"),
+            authority: bytes("ca.crt"),
+        };
+        if credentials == Self::default() {
+            return Err(invalid(
+                "it has none of the keys token, username, password, pushToken, tls.crt, tls.key and ca.crt",
+            ));
+        }
+        if credentials.password.is_some() && credentials.username.is_none() {
+            return Err(invalid("it has a password but no username; add one"));
+        }
+        credentials.authorization()?;
+        credentials.tls(false)?;
+        Ok(credentials)
+    }
+
+    pub fn authorization(&self) -> Result<Option<HeaderValue>, Problem> {
+        let text = match (&self.token, &self.username) {
+            (Some(token), _) => format!("Bearer {token}"),
+            (None, Some(username)) => {
+                let pair = format!("{username}:{}", self.password.as_deref().unwrap_or_default());
+                format!("Basic {}", base64::prelude::BASE64_STANDARD.encode(pair))
+            }
+            (None, None) => return Ok(None),
+        };
+        let mut header = HeaderValue::from_str(&text)
+            .map_err(|_| invalid("token holds a character that an HTTP header cannot"))?;
+        header.set_sensitive(true);
+        Ok(Some(header))
+    }
+
+    /// `ca.crt` replaces the system's roots, which are loaded only for a client that may need them.
+    pub fn tls(&self, system_roots: bool) -> Result<ClientConfig, Problem> {
+        let mut own = RootCertStore::empty();
+        if let Some(pem) = &self.authority
+            && own.add_parsable_certificates(certificates("ca.crt", pem)?).0 == 0
+        {
+            return Err(invalid("ca.crt holds no usable certificate"));
+        }
+        let roots =
+            if own.is_empty() && system_roots { SYSTEM_ROOTS.clone() } else { Arc::new(own) };
+        let unusable =
+            |error: rustls::Error| invalid(&format!("tls.crt and tls.key are unusable: {error}"));
+        let builder =
+            ClientConfig::builder_with_provider(provider()).with_safe_default_protocol_versions();
+        let builder = builder.map_err(unusable)?.with_root_certificates(roots);
+        match (&self.certificate, &self.key) {
+            (Some(chain), Some(key)) => builder
+                .with_client_auth_cert(certificates("tls.crt", chain)?, private_key(key)?)
+                .map_err(unusable),
+            (None, None) => Ok(builder.with_no_client_auth()),
+            _ => Err(invalid("it has only one of tls.crt and tls.key; add the other")),
+        }
+    }
+}

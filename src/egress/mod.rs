@@ -1,0 +1,9 @@
+//! Connections to hosts that resources name: which are allowed, and with what credentials.
+
+mod allowlist;
+mod credentials;
+mod http;
+
+pub use allowlist::{Allowlist, Rule};
+pub use credentials::{Credentials, certificates, private_key, provider};
+pub use http::{Http, download, explain, parse_url, read_body};

@@ -1,0 +1,377 @@
+//! Semantic descriptors: TS-0012 7.1.
+
+use std::collections::HashSet;
+
+use base64::Engine;
+use oxrdf::{Literal, NamedNode, Term, Triple, vocab::rdf};
+use oxrdfio::{RdfFormat, RdfSerializer};
+use serde_json::{Value, json};
+
+use super::{Device, DevicesAs, Instance, Layout, Mapping, Policy, Resource, Service};
+use crate::onem2m::{Path, Ty, to_content};
+use crate::ontology::{Attribute, Class, Function, Iri, Kind, Type, Variable};
+
+const NAME: &str = "semanticDescriptor";
+/// `m2m:semanticFormat`.
+const RDF_XML: u8 = 4;
+
+/// The descriptor of a device or a service, and those of a service's operations.
+pub fn descriptors(
+    layout: &Layout,
+    device: &Device,
+    instance: &Instance,
+    path: &Path,
+) -> Vec<Resource> {
+    let graph = || Graph { layout, device, triples: Vec::new() };
+    let mut own = graph();
+    let Some(service) = device.services.iter().find(|service| service.resource == *path) else {
+        own.device(instance, path);
+        return vec![own.finish(path, &instance.class)];
+    };
+    own.service(instance, service);
+    let mut operations = Vec::new();
+    for operation in &service.operations {
+        // The generic mapping has no lasting resource for an operation.
+        if layout.mapping() == Mapping::Generic {
+            own.operation(service, operation);
+        } else {
+            let mut graph = graph();
+            graph.operation(service, operation);
+            operations.push(graph.finish(&service.operation_path(operation), operation));
+        }
+    }
+    std::iter::once(own.finish(path, &instance.class)).chain(operations).collect()
+}
+
+struct Graph<'a> {
+    layout: &'a Layout,
+    device: &'a Device,
+    triples: Vec<Triple>,
+}
+
+fn node(iri: impl Into<String>) -> NamedNode {
+    NamedNode::new_unchecked(iri)
+}
+
+fn below(parent: &NamedNode, name: &str) -> NamedNode {
+    node(format!("{}*{name}", parent.as_str()))
+}
+
+impl Graph<'_> {
+    fn term(&self, name: &str) -> NamedNode {
+        node(format!("{}{name}", self.layout.model.base_namespace))
+    }
+
+    /// The instance at a path: the device's URI, then `*` before each name.
+    fn instance(&self, path: &str) -> NamedNode {
+        let top = self.device.root.parent().len() + 1;
+        node(self.layout.options.identity.urn(&path[top..].replace('/', "*")))
+    }
+
+    fn add(&mut self, subject: &NamedNode, property: &str, object: impl Into<Term>) {
+        self.triples.push(Triple::new(subject.clone(), self.term(property), object));
+    }
+
+    fn text(&mut self, subject: &NamedNode, property: &str, text: &str) {
+        self.add(
+            subject,
+            property,
+            Literal::new_simple_literal(
+                text.replace(|c| !crate::names::is_xml_char(c), "\u{fffd}"),
+            ),
+        );
+    }
+
+    /// Types an instance with the Base Ontology's class too, since CSEs do not reason.
+    fn declare(&mut self, subject: &NamedNode, class: &Iri, base: &str) {
+        for class in [node(&**class), self.term(base)] {
+            self.triples.push(Triple::new(subject.clone(), rdf::TYPE, class));
+        }
+    }
+
+    /// Relates an instance to one that another resource's descriptor holds.
+    fn link(&mut self, subject: &NamedNode, property: &str, object: NamedNode, holder: &Path) {
+        self.text(&object, "resourceDescriptorLink", &holder.join(NAME));
+        self.add(subject, property, object);
+    }
+
+    fn attach(
+        &mut self,
+        subject: &NamedNode,
+        property: &str,
+        class: &Iri,
+        base: &str,
+    ) -> NamedNode {
+        let object = below(subject, class.local_name());
+        self.declare(&object, class, base);
+        self.add(subject, property, object.clone());
+        object
+    }
+
+    fn device(&mut self, instance: &Instance, path: &Path) {
+        let me = self.instance(path);
+        self.declare(&me, &instance.class.iri, "InterworkedDevice");
+        for child in &instance.children {
+            let (property, path) = (
+                if child.class.kind == Kind::Device { "consistsOf" } else { "hasService" },
+                path.join(&child.name),
+            );
+            self.link(&me, property, self.instance(&path), &path);
+        }
+        for network in &instance.class.networks {
+            let subject = self.attach(&me, "isPartOf", &network.iri, "AreaNetwork");
+            network
+                .technology
+                .iter()
+                .for_each(|(property, value)| self.text(&subject, property, value));
+        }
+        self.functions(&me, instance);
+        let is_ae =
+            *path == self.device.root && self.layout.options.identity.devices_as == DevicesAs::Ae;
+        for variable in instance.class.attributes.iter().map(|attribute| &attribute.variable) {
+            let subject = self.variable(&me, "hasThingProperty", "ThingProperty", variable);
+            match (instance.property(&variable.name), &variable.ty) {
+                (Some(value), Type::Simple(_)) => {
+                    self.text(&subject, "hasValue", &to_content(value))
+                }
+                _ if self.layout.mapping() == Mapping::Specialized && !is_ae => {
+                    self.target(&subject, path, &variable.name, "RETRIEVE")
+                }
+                (Some(_), _) => {
+                    self.target(&subject, &path.join(&variable.name), "#latest", "RETRIEVE")
+                }
+                (None, _) => {}
+            }
+        }
+    }
+
+    /// The Functions that a device has or that its services expose, and their Commands.
+    fn functions(&mut self, me: &NamedNode, instance: &Instance) {
+        let services = services_of(instance);
+        let functions: Vec<_> = instance
+            .class
+            .functions
+            .iter()
+            .chain(services.iter().flat_map(|service| &service.class.functions))
+            .collect();
+        for function in &functions {
+            let subject = self.attach(me, "hasFunction", &function.iri, "Function");
+            for command in &function.commands {
+                self.attach(&subject, "hasCommand", command, "Command");
+            }
+            for aspect in &function.aspects {
+                self.attach(&subject, "refersTo", aspect, "Aspect");
+            }
+        }
+    }
+
+    /// The device or sub-device that offers a service; a network service stands for itself.
+    fn owner(&self, service: &Service) -> (Path, &Instance) {
+        let (mut path, mut instance) = (self.device.root.clone(), &self.device.instance);
+        for name in service.resource[path.len()..].split('/').skip(1) {
+            match instance
+                .children
+                .iter()
+                .find(|child| *child.name == *name && child.class.kind == Kind::Device)
+            {
+                Some(child) => (path, instance) = (path.join(name), child),
+                None => break,
+            }
+        }
+        (path, instance)
+    }
+
+    fn commands(&mut self, subject: &NamedNode, service: &Service, commands: &[Iri]) {
+        for command in commands {
+            let (holder, owner) = self.owner(service);
+            let has = |function: &&Function| function.commands.contains(command);
+            let function = service.class.functions.iter().chain(&owner.class.functions).find(has);
+            let parent = self.instance(&holder);
+            match function.map(|function| below(&parent, function.iri.local_name())) {
+                Some(function) => self.link(
+                    subject,
+                    "exposesCommand",
+                    below(&function, command.local_name()),
+                    &holder,
+                ),
+                None => {
+                    let own = below(&parent, command.local_name());
+                    self.declare(&own, command, "Command");
+                    self.add(subject, "exposesCommand", own);
+                }
+            }
+        }
+    }
+
+    fn service(&mut self, instance: &Instance, service: &Service) {
+        let (me, holder) = (self.instance(&service.resource), self.owner(service).0);
+        self.declare(&me, &service.class.iri, "Service");
+        if holder == service.resource {
+            self.functions(&me, instance);
+        }
+        for function in service
+            .class
+            .functions
+            .iter()
+            .filter(|f| instance.function.as_ref().is_none_or(|only| *only == f.iri))
+        {
+            self.link(
+                &me,
+                "exposesFunction",
+                below(&self.instance(&holder), function.iri.local_name()),
+                &holder,
+            );
+        }
+        for child in &instance.children {
+            let path = service.resource.join(&child.name);
+            match (child.class.kind, self.layout.mapping()) {
+                (Kind::Operation, Mapping::Generic) => {
+                    self.add(&me, "hasOperation", self.instance(&path))
+                }
+                (Kind::Operation, _) => self.link(&me, "hasOperation", self.instance(&path), &path),
+                _ => self.link(&me, "hasSubService", self.instance(&path), &path),
+            }
+        }
+        for attribute in &service.class.attributes {
+            let path =
+                self.device.point_path(self.layout.mapping(), service, &attribute.variable.name);
+            self.directed(
+                &me,
+                service,
+                attribute,
+                ["InputDataPoint", "OutputDataPoint"],
+                Some([&path, &path]),
+            );
+        }
+    }
+
+    fn operation(&mut self, service: &Service, operation: &Class) {
+        let path = service.operation_path(operation);
+        let me = self.instance(&path);
+        self.declare(&me, &operation.iri, "Operation");
+        self.commands(&me, service, &operation.commands);
+        let is_generic = self.layout.mapping() == Mapping::Generic;
+        self.text(&me, "oneM2MTargetURI", if is_generic { &service.resource } else { &path });
+        self.text(&me, "oneM2MMethod", self.write_method());
+        for attribute in &operation.attributes {
+            let result = service.result_path(operation);
+            self.directed(
+                &me,
+                service,
+                attribute,
+                ["OperationInput", "OperationOutput"],
+                (!is_generic).then_some([&path, &result]),
+            );
+        }
+    }
+
+    fn write_method(&self) -> &'static str {
+        if self.layout.mapping() == Mapping::Specialized { "UPDATE" } else { "CREATE" }
+    }
+
+    /// A DataPoint or a parameter. Both arrays hold the input's, then the output's.
+    fn directed(
+        &mut self,
+        owner: &NamedNode,
+        service: &Service,
+        attribute: &Attribute,
+        classes: [&str; 2],
+        paths: Option<[&Path; 2]>,
+    ) {
+        let variable = &attribute.variable;
+        let methods = [self.write_method(), "RETRIEVE"];
+        for i in (0..2).filter(|&i| [attribute.input, attribute.output][i]) {
+            let property = format!("has{}", classes[i].trim_start_matches("Operation"));
+            let subject = self.variable(owner, &property, classes[i], variable);
+            self.commands(&subject, service, &variable.commands);
+            if let Some(paths) = paths {
+                let name = if self.layout.mapping() == Mapping::Specialized {
+                    &variable.name
+                } else {
+                    "#latest"
+                };
+                self.target(&subject, paths[i], name, methods[i]);
+            }
+        }
+    }
+
+    fn target(&mut self, subject: &NamedNode, path: &Path, attribute: &str, method: &str) {
+        self.text(subject, "oneM2MTargetURI", path);
+        self.text(subject, "oneM2MAttribute", attribute);
+        self.text(subject, "oneM2MMethod", method);
+    }
+
+    fn variable(
+        &mut self,
+        owner: &NamedNode,
+        property: &str,
+        base: &str,
+        variable: &Variable,
+    ) -> NamedNode {
+        let subject = self.attach(owner, property, &variable.iri, base);
+        for (property, base, classes) in [
+            ("describes", "Aspect", &variable.aspects),
+            ("hasMetaData", "MetaData", &variable.metadata),
+        ] {
+            for class in classes {
+                self.attach(&subject, property, class, base);
+            }
+        }
+        match &variable.ty {
+            Type::Simple(simple) => {
+                self.text(&subject, "hasDataType", &format!("xs:{}", simple.datatype.name));
+                if simple.list {
+                    self.add(&subject, "isDataList", Literal::from(true));
+                }
+                let range = simple.facets.range().map(|(facet, limit)| (facet, limit.to_owned()));
+                let lengths =
+                    simple.facets.lengths().map(|(facet, limit)| (facet, limit.to_string()));
+                let patterns = simple
+                    .facets
+                    .patterns
+                    .iter()
+                    .map(|pattern| ("pattern", pattern.source.clone()));
+                for (facet, value) in range.chain(lengths).chain(patterns) {
+                    self.text(&subject, &format!("hasDataRestriction_{facet}"), &value);
+                }
+            }
+            Type::Structure(members) => {
+                for member in members {
+                    self.variable(&subject, "hasSubStructure", "Variable", &member.variable);
+                }
+            }
+        }
+        subject
+    }
+
+    fn finish(mut self, parent: &Path, class: &Class) -> Resource {
+        let mut seen = HashSet::new();
+        self.triples.retain(|triple| seen.insert(triple.clone()));
+        self.triples.sort_by_cached_key(|triple| triple.subject.to_string());
+        let plain = || RdfSerializer::from_format(RdfFormat::RdfXml);
+        let serializer = plain()
+            .with_prefix("bo", &self.layout.model.base_namespace)
+            .unwrap_or_else(|_| plain());
+        let mut writer = serializer.for_writer(Vec::new());
+        // Writing to memory fails only on a property with no XML name, and ours all have one.
+        let xml = self
+            .triples
+            .iter()
+            .try_for_each(|triple| writer.serialize_triple(triple))
+            .and_then(|()| writer.finish());
+        Resource::new(parent.join(NAME), Ty::Descriptor)
+            .set("dcrp", json!(RDF_XML))
+            .set(
+                "dsp",
+                Value::from(base64::prelude::BASE64_STANDARD.encode(xml.unwrap_or_default())),
+            )
+            .set("or", json!(class.iri))
+            .guarded(Policy::Observe)
+    }
+}
+
+/// The services of a device, with their sub-services but not those of its sub-devices.
+fn services_of(instance: &Instance) -> Vec<&Instance> {
+    let services = instance.children.iter().filter(|child| child.class.kind == Kind::Service);
+    services.flat_map(|service| std::iter::once(service).chain(services_of(service))).collect()
+}

@@ -1,0 +1,24 @@
+//! A Kubernetes operator that runs oneM2M Interworking Proxy Entities from ontologies.
+//!
+//! The product's interface is its custom resources and the `ipe` command, so [`main`] is all that
+//! this library offers. `docs/architecture.md` describes the inside.
+
+mod api;
+mod cli;
+mod controller;
+mod egress;
+mod layout;
+mod metrics;
+mod names;
+mod network;
+mod onem2m;
+mod ontology;
+mod problem;
+mod proxy;
+mod receiver;
+mod schema;
+mod sync;
+mod text;
+mod timing;
+
+pub use cli::main;

@@ -1,0 +1,187 @@
+//! Drivers for area networks. Each turns commands into its protocol, and what devices say into
+//! [`Event`]s. None knows oneM2M.
+
+pub mod binding;
+mod check;
+mod codec;
+pub mod config;
+mod http;
+mod modbus;
+mod mqtt;
+mod template;
+mod worker;
+pub mod zigbee;
+
+use std::collections::HashSet;
+use std::sync::Arc;
+
+use futures::FutureExt;
+use futures::future::BoxFuture;
+use serde_json::{Map, Value};
+use tokio::sync::mpsc;
+
+pub use check::check;
+use config::Driver;
+
+use crate::egress::{Allowlist, Credentials};
+use crate::layout::inventory::DeviceSpec;
+use crate::layout::{Address, Device};
+use crate::onem2m::Path;
+use crate::ontology::{Class, Model, Variable};
+use crate::problem::Problem;
+use crate::text::Name;
+
+/// The largest payload that is read from a device.
+const MAX_PAYLOAD: usize = 256 << 10;
+
+pub trait Network: Send {
+    /// Starts serving a device, in place of any with the same root.
+    fn attach(&mut self, device: &Arc<Device>);
+
+    fn detach(&mut self, device: &Device);
+
+    /// Commands reach a device in the order of the calls, whether or not the result is awaited.
+    fn send(&mut self, device: &Device, service: usize, command: Command) -> Delivery;
+
+    /// Takes an HTTP request from a device, and returns the status to answer with.
+    fn push(&mut self, _push: &Push) -> u16 {
+        404
+    }
+}
+
+pub enum Command {
+    Set { point: Arc<Variable>, value: Value },
+    Invoke { operation: Arc<Class>, id: String, input: Map<String, Value> },
+}
+
+impl Command {
+    fn name(&self) -> &Name {
+        match self {
+            Self::Set { point, .. } => &point.name,
+            Self::Invoke { operation, .. } => &operation.resource_name,
+        }
+    }
+}
+
+/// Ends when the network has taken the command.
+pub type Delivery = BoxFuture<'static, Result<(), Undelivered>>;
+
+/// The text holds no value, since it goes into Events.
+#[derive(Clone, Debug, thiserror::Error)]
+pub enum Undelivered {
+    #[error("{0}")]
+    Temporary(String),
+    /// Trying again would not help.
+    #[error("{0}")]
+    Permanent(String),
+}
+
+fn refuse(why: Undelivered) -> Delivery {
+    std::future::ready(Err(why)).boxed()
+}
+
+pub struct Push {
+    /// Below the proxy's own path, still percent-encoded.
+    pub path: String,
+    pub bearer: String,
+    pub body: Vec<u8>,
+}
+
+#[derive(Debug)]
+pub enum Message {
+    /// `repeat` marks a value that may be old news, such as a retained or a polled one.
+    Value {
+        point: Name,
+        value: Value,
+        repeat: bool,
+    },
+    Read {
+        point: Name,
+    },
+    /// Without an ID, it answers the oldest open invocation.
+    Result {
+        operation: Name,
+        id: Option<String>,
+        outcome: Result<Value, String>,
+    },
+    Event {
+        operation: Name,
+        output: Value,
+    },
+    Malformed(String),
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Presence {
+    Online,
+    Offline,
+    /// The way to the device is broken, which says nothing about the device.
+    Unreachable,
+}
+
+/// Describes a discovered device anew for each version of the ontology.
+pub type Sighting = Arc<dyn Fn(&Model) -> Result<DeviceSpec, Problem> + Send + Sync>;
+
+pub enum Event {
+    Link(Result<(), Problem>),
+    /// What the network had stored has arrived. Some networks also list every device they have.
+    Settled(Option<HashSet<Address>>),
+    Service {
+        device: Path,
+        service: Name,
+        message: Message,
+    },
+    Presence(Address, Presence),
+    /// `None` withdraws the device.
+    Announced(Address, Option<Sighting>),
+    /// A payload that concerns no service.
+    Malformed(String),
+}
+
+impl Event {
+    fn of(device: &Device, service: usize, message: Message) -> Self {
+        Self::Service {
+            device: device.root.clone(),
+            service: device.services[service].path.clone(),
+            message,
+        }
+    }
+}
+
+/// All that a driver runs on. A change to any of it restarts the driver.
+#[derive(Clone, PartialEq)]
+pub struct Settings {
+    pub driver: Driver,
+    pub bindings: binding::Bindings,
+    pub credentials: Credentials,
+    pub allowlist: Allowlist,
+}
+
+/// Where a driver sends its events. The bounded channel slows a flood down at its source; the
+/// other takes what a driver must say without waiting.
+#[derive(Clone)]
+pub struct Events {
+    pub paced: mpsc::Sender<Event>,
+    pub immediate: mpsc::UnboundedSender<Event>,
+}
+
+impl Events {
+    // Both fail only when the proxy has stopped, and is dropping the driver.
+    async fn send(&self, event: Event) {
+        let _ = self.paced.send(event).await;
+    }
+
+    fn send_now(&self, event: Event) {
+        let _ = self.immediate.send(event);
+    }
+}
+
+/// Dropping the result stops the driver.
+pub fn start(settings: &Settings, events: Events) -> Result<Box<dyn Network>, Problem> {
+    Ok(match &settings.driver {
+        Driver::Mqtt(config) => Box::new(mqtt::Mqtt::start(config, settings, events)?),
+        Driver::Zigbee(config) => Box::new(zigbee::Zigbee::start(config, settings, events)?),
+        Driver::Modbus(config) => Box::new(modbus::Modbus::start(config, settings, events)),
+        Driver::Http(config) => Box::new(http::Http::start(config, settings, events)?),
+    })
+}

@@ -1,0 +1,150 @@
+//! Zigbee2MQTT's `bridge/devices` payload.
+
+use serde::Deserialize;
+use serde_json::{Value, json};
+
+use crate::layout::inventory::DeviceSpec;
+use crate::ontology::{Kind, Model};
+use crate::problem::{Problem, Reason};
+use crate::text::{self, digest, quote};
+
+pub const FRIENDLY_NAME: &str = "friendlyName";
+const MAX_BYTES: usize = 32 << 20;
+
+#[derive(Debug, PartialEq, Deserialize)]
+pub struct Entry {
+    pub ieee_address: String,
+    #[serde(default)]
+    pub friendly_name: String,
+    /// `None` for a device that is unsupported or still being interviewed.
+    #[serde(skip)]
+    pub definition: Option<Definition>,
+}
+
+#[derive(Debug, Default, PartialEq, Deserialize)]
+#[serde(default)]
+pub struct Definition {
+    pub vendor: String,
+    pub model: String,
+    pub description: String,
+    pub exposes: Vec<Expose>,
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Deserialize)]
+#[serde(default)]
+pub struct Expose {
+    #[serde(rename = "type")]
+    pub kind: String,
+    pub property: Option<String>,
+    pub endpoint: Option<String>,
+    pub description: Option<String>,
+    pub unit: Option<String>,
+    /// 1: in the published state. 2: can be set.
+    pub access: Option<u8>,
+    pub value_on: Value,
+    pub value_off: Value,
+    pub value_min: Option<f64>,
+    pub value_max: Option<f64>,
+    pub values: Vec<Value>,
+    pub presets: Value,
+    pub item_type: Value,
+    pub length_min: Option<u32>,
+    pub length_max: Option<u32>,
+    pub features: Vec<Expose>,
+}
+
+/// The devices of a payload, without the coordinator and the disabled ones. One with a
+/// definition that cannot be read counts as having none.
+pub fn parse(payload: &[u8]) -> Result<Vec<Entry>, String> {
+    if payload.len() > MAX_BYTES {
+        return Err(format!("it is larger than the limit of {} MiB", MAX_BYTES >> 20));
+    }
+    let text = text::decode(payload).map_err(|error| error.to_string())?;
+    let not_a_list = |error: serde_json::Error| {
+        format!(
+            "line {}, column {}: it is not a JSON array of devices",
+            error.line(),
+            error.column()
+        )
+    };
+    let all: Vec<Value> = serde_json::from_str(&text).map_err(not_a_list)?;
+    let mut entries = Vec::new();
+    for (i, item) in all
+        .iter()
+        .enumerate()
+        .filter(|(_, item)| item["type"] != "Coordinator" && item["disabled"] != true)
+    {
+        // Skipping it would read as a device that has left.
+        let mut entry =
+            Entry::deserialize(item).map_err(|_| format!("entry {i} has no ieee_address"))?;
+        if entry.friendly_name.is_empty()
+            || entry.friendly_name.contains(|c: char| c == '+' || c == '#' || c.is_control())
+        {
+            entry.friendly_name = crate::names::to_resource_name(&entry.ieee_address);
+        }
+        entry.definition = Definition::deserialize(&item["definition"])
+            .ok()
+            .filter(|definition| !definition.model.is_empty());
+        entries.push(entry);
+    }
+    Ok(entries)
+}
+
+impl Definition {
+    /// Tells apart devices of one model that expose different features. Wording, ranges and order
+    /// are left out, so that it outlives most upgrades of Zigbee2MQTT.
+    pub fn signature(&self) -> String {
+        fn outline(exposes: &[Expose]) -> String {
+            let one = |e: &Expose| {
+                format!(
+                    "{}:{}:{}({})",
+                    e.kind,
+                    e.property.as_deref().unwrap_or(""),
+                    e.access.unwrap_or(0) & 3,
+                    outline(&e.features)
+                )
+            };
+            let mut all: Vec<_> = exposes.iter().map(one).collect();
+            all.sort();
+            all.join(",")
+        }
+        digest(outline(&self.exposes), 8)
+    }
+}
+
+impl Entry {
+    /// The class made for this model and these features, or else the model's only class.
+    pub fn spec(&self, model: &Model) -> Result<DeviceSpec, Problem> {
+        let unknown = |why: String| {
+            Reason::UnknownClass.with(format!("{} has no class: {why}", quote(&self.friendly_name)))
+        };
+        let definition = self
+            .definition
+            .as_ref()
+            .ok_or_else(|| unknown("Zigbee2MQTT has no definition for it yet".into()))?;
+        let classes: Vec<_> = model
+            .of_kind(Kind::Device)
+            .filter(|class| class.annotations.get("zigbeeModel") == Some(&definition.model))
+            .collect();
+        let signature = definition.signature();
+        let exact = classes
+            .iter()
+            .find(|class| class.annotations.get("zigbeeSignature") == Some(&signature));
+        let class = exact.or(classes.first().filter(|_| classes.len() == 1)).ok_or_else(|| {
+            unknown(format!(
+                "none is for the model {} with its features; run `ipe import zigbee2mqtt` again",
+                quote(&definition.model)
+            ))
+        })?;
+        let properties = class
+            .attribute(FRIENDLY_NAME)
+            .map(|_| (FRIENDLY_NAME.to_owned(), json!(self.friendly_name)));
+        Ok(DeviceSpec {
+            name: crate::names::to_resource_name(&self.ieee_address),
+            class: class.name.to_string(),
+            address: Some(self.ieee_address.clone()),
+            properties: properties.into_iter().collect(),
+            ..DeviceSpec::default()
+        })
+    }
+}

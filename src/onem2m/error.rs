@@ -1,0 +1,79 @@
+//! Why a request to a CSE failed.
+
+use crate::problem::{Problem, Reason};
+
+/// Response status codes (TS-0004 6.6).
+pub mod rsc {
+    pub const BAD_REQUEST: u16 = 4000;
+    pub const NOT_FOUND: u16 = 4004;
+    pub const OPERATION_NOT_ALLOWED: u16 = 4005;
+    pub const NO_PRIVILEGE: u16 = 4103;
+    pub const CONFLICT: u16 = 4105;
+    pub const NOT_REGISTERED: u16 = 4106;
+    pub const ALREADY_REGISTERED: u16 = 4117;
+    pub const SCHEMA_NOT_FOUND: u16 = 4125;
+    pub const APP_RULE_FAILED: u16 = 4126;
+    pub const INTERNAL_ERROR: u16 = 5000;
+    pub const TARGET_NOT_REACHABLE: u16 = 5103;
+}
+
+#[derive(Clone, Debug, thiserror::Error)]
+pub enum Error {
+    /// No oneM2M answer came, so a write may or may not have happened.
+    #[error(transparent)]
+    Unavailable(Problem),
+    /// `detail` is the CSE's own text. It can repeat a value, so it stays out of Kubernetes.
+    #[error("the CSE answered {code} ({})", name(*code))]
+    Refused { code: u16, detail: String },
+}
+
+fn name(code: u16) -> &'static str {
+    match code {
+        rsc::BAD_REQUEST => "bad request",
+        rsc::NOT_FOUND => "not found",
+        rsc::OPERATION_NOT_ALLOWED => "operation not allowed",
+        rsc::NO_PRIVILEGE => "originator has no privilege",
+        rsc::CONFLICT => "conflict",
+        rsc::ALREADY_REGISTERED => "originator has already registered",
+        rsc::SCHEMA_NOT_FOUND => "specialization schema not found",
+        rsc::APP_RULE_FAILED => "application rule validation failed",
+        rsc::TARGET_NOT_REACHABLE => "target not reachable",
+        5000.. => "server error",
+        _ => "refused",
+    }
+}
+
+impl Error {
+    pub fn is(&self, expected: u16) -> bool {
+        matches!(self, Self::Refused { code, .. } if *code == expected)
+    }
+
+    /// CSEs disagree on which of these means "that name or ID is taken".
+    pub fn is_conflict(&self) -> bool {
+        [rsc::CONFLICT, rsc::NOT_REGISTERED, rsc::ALREADY_REGISTERED]
+            .into_iter()
+            .any(|code| self.is(code))
+    }
+
+    /// Whether the same request may work later.
+    pub fn is_transient(&self) -> bool {
+        !matches!(self, Self::Refused { code: ..5000, .. })
+    }
+
+    /// `doing` is what was tried, such as "creating cse-in/laundry".
+    pub fn problem(&self, doing: &str) -> Problem {
+        match self {
+            Self::Unavailable(problem) => problem.clone(),
+            Self::Refused { code: rsc::NO_PRIVILEGE | rsc::APP_RULE_FAILED, .. } => {
+                Reason::AccessDenied.with(format!(
+                    "{doing}: {self}; check the CSE's credentials and access policies"
+                ))
+            }
+            Self::Refused { detail, .. } => {
+                tracing::warn!(doing, detail, "{self}");
+                Reason::RequestRefused
+                    .with(format!("{doing}: {self}; the operator's log has the CSE's reason"))
+            }
+        }
+    }
+}

@@ -1,0 +1,131 @@
+//! Every difference between CSEs that the operator knows of.
+
+use std::time::Duration;
+
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+
+use super::{Error, Ty, rsc};
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Deserialize, Serialize, JsonSchema)]
+pub enum Flavor {
+    #[default]
+    Standard,
+    #[serde(rename = "ACME")]
+    Acme,
+    #[serde(rename = "tinyIoT")]
+    TinyIot,
+    #[serde(rename = "mobius4")]
+    Mobius4,
+}
+
+impl Flavor {
+    fn is_light(self) -> bool {
+        matches!(self, Self::TinyIot | Self::Mobius4)
+    }
+
+    /// The argument of `ipe export` that prints its policy file.
+    pub fn export_name(self) -> &'static str {
+        match self {
+            Self::Standard | Self::Acme => "acme",
+            Self::TinyIot => "tinyiot",
+            Self::Mobius4 => "mobius4",
+        }
+    }
+
+    pub fn has_type(self, ty: Ty) -> bool {
+        !(self.is_light() && matches!(ty, Ty::Descriptor | Ty::Node))
+    }
+
+    pub fn takes_ontology_ref(self, ty: Ty) -> bool {
+        !(self.is_light() && matches!(ty, Ty::Container | Ty::Instance))
+    }
+
+    /// Whether `acpi` can be set after creation, which an AE needs to use a policy below itself.
+    pub fn updates_policies(self) -> bool {
+        !self.is_light()
+    }
+
+    /// tinyIoT leaves the changed attributes out of a "modified attributes" notification.
+    pub fn notifies_whole_resource(self) -> bool {
+        self == Self::TinyIot
+    }
+
+    pub fn filters_by_attribute(self) -> bool {
+        self != Self::Mobius4
+    }
+
+    /// mobius4 finds a specialization by its containerDefinition, so one policy file can serve
+    /// every proxy only if that is the class's IRI.
+    pub fn defines_by_iri(self) -> bool {
+        self == Self::Mobius4
+    }
+
+    /// Where discovery silently stops.
+    pub fn discovery_cap(self) -> Option<usize> {
+        match self {
+            Self::TinyIot => Some(150),
+            Self::Mobius4 => Some(200),
+            _ => None,
+        }
+    }
+
+    pub fn pages_past_cap(self) -> bool {
+        self == Self::TinyIot
+    }
+
+    /// ACME returns a subtree whole, and applies `ofst` and `lim` to the target's children.
+    pub fn reads_subtrees(self) -> bool {
+        self == Self::Acme
+    }
+
+    /// Whether a NOTIFY sent to an AE is passed on, which lets the operator test its callback.
+    pub fn relays_notifications(self) -> bool {
+        !self.is_light()
+    }
+
+    pub fn max_path(self) -> usize {
+        if self == Self::Mobius4 { 255 } else { 2000 }
+    }
+
+    pub fn max_originator(self) -> usize {
+        if self == Self::Mobius4 { 30 } else { 255 }
+    }
+
+    /// tinyIoT crashes on a contentInstance of 4,000 bytes.
+    pub fn max_content(self) -> usize {
+        if self == Self::TinyIot { 3500 } else { usize::MAX }
+    }
+
+    /// tinyIoT drops raw UTF-8.
+    pub fn needs_ascii(self) -> bool {
+        self == Self::TinyIot
+    }
+
+    /// How far ahead a renewal sets the expiration time: just inside the CSE's own default.
+    pub fn lifetime(self) -> Duration {
+        let years = match self {
+            Self::Acme => 5,
+            Self::TinyIot => 2,
+            _ => 1,
+        };
+        Duration::from_secs(years * 364 * 24 * 3600)
+    }
+
+    /// Whether a refused flexContainer means that its type, or an attribute, is unknown.
+    pub fn means_unsupported(self, error: &Error) -> bool {
+        let Error::Refused { code, detail } = error else { return false };
+        match self {
+            Self::Acme => {
+                detail.contains("unknown resource type")
+                    || detail.contains("unknown attribute")
+                    || detail.contains("validation error")
+            }
+            Self::Mobius4 => matches!(
+                *code,
+                rsc::OPERATION_NOT_ALLOWED | rsc::SCHEMA_NOT_FOUND | rsc::INTERNAL_ERROR
+            ),
+            _ => matches!(*code, rsc::BAD_REQUEST | rsc::SCHEMA_NOT_FOUND),
+        }
+    }
+}

@@ -1,0 +1,256 @@
+//! An RDF graph of numbered terms, in which all spellings of a built-in term are one term.
+
+use std::sync::Arc;
+
+use rustc_hash::{FxHashMap, FxHashSet};
+
+use super::vocabulary::{self as v, Id};
+
+enum Term {
+    Iri { iri: Arc<str>, root: bool },
+    Literal(Box<str>),
+    Blank,
+}
+
+/// What the `owl:Ontology` headers say.
+#[derive(Default)]
+pub struct Headers {
+    /// The ontologies that the main document declares.
+    pub main: Vec<Id>,
+    /// The IRIs under which documents were supplied.
+    pub supplied: Vec<String>,
+    /// The Base Ontology namespace that the documents use.
+    pub base_namespace: Option<String>,
+}
+
+pub struct Builder {
+    terms: Vec<Term>,
+    iris: FxHashMap<Arc<str>, Id>,
+    /// Built-in terms that a document has written, and so has chosen the IRI of.
+    written: FxHashSet<Id>,
+    blanks: FxHashMap<Box<str>, Id>,
+    triples: Vec<[Id; 3]>,
+    documents: usize,
+    own_triples: Option<usize>,
+    headers: Headers,
+}
+
+impl Builder {
+    pub fn new() -> Self {
+        let mut builder = Self {
+            terms: Vec::new(),
+            iris: FxHashMap::default(),
+            written: FxHashSet::default(),
+            blanks: FxHashMap::default(),
+            triples: Vec::new(),
+            documents: 0,
+            own_triples: None,
+            headers: Headers::default(),
+        };
+        for (namespace, local) in v::TERMS {
+            builder.intern(&format!("{namespace}{local}"), v::is_root(namespace, local));
+        }
+        builder
+    }
+
+    pub fn begin(&mut self, supplied_as: Option<&str>) {
+        self.blanks.clear();
+        self.documents += 1;
+        self.headers.supplied.extend(supplied_as.map(String::from));
+    }
+
+    pub fn begin_built_in(&mut self) {
+        self.begin(None);
+        self.own_triples = Some(self.triples.len());
+    }
+
+    pub fn is_full(&self) -> bool {
+        self.own_triples.is_none() && self.triples.len() > super::MAX_TRIPLES
+    }
+
+    fn push(&mut self, term: Term) -> Id {
+        self.terms.push(term);
+        (self.terms.len() - 1) as Id
+    }
+
+    fn intern(&mut self, iri: &str, root: bool) -> Id {
+        if let Some(&id) = self.iris.get(iri) {
+            return id;
+        }
+        let iri: Arc<str> = iri.into();
+        let id = self.push(Term::Iri { iri: iri.clone(), root });
+        self.iris.insert(iri, id);
+        id
+    }
+
+    pub fn iri(&mut self, iri: &str) -> Id {
+        let known = self.iris.get(iri).copied();
+        if let Some(id) = known.filter(|&id| id > v::SAREF_SERVICE || id < v::DEVICE) {
+            return id;
+        }
+        let (namespace, local) = v::split(iri);
+        let id = match (known, v::built_in(namespace)) {
+            (Some(id), _) => id,
+            (None, None) => return self.intern(iri, false),
+            (None, Some(canonical)) => {
+                let local = v::spelling(canonical, local);
+                let id = self.intern(&format!("{canonical}{local}"), v::is_root(canonical, &local));
+                self.iris.insert(iri.into(), id);
+                id
+            }
+        };
+        if self.own_triples.is_none() && (known.is_none() || !self.written.contains(&id)) {
+            self.keep_spelling(id, iri);
+        }
+        id
+    }
+
+    /// Of several spellings the least wins, so that the order of triples changes nothing.
+    fn keep_spelling(&mut self, id: Id, written: &str) {
+        let first = self.written.insert(id);
+        let Term::Iri { iri, root } = &mut self.terms[id as usize] else { return };
+        if first || written < &**iri {
+            *iri = written.into();
+        }
+        let namespace = v::split(written).0;
+        let kept = &mut self.headers.base_namespace;
+        if *root
+            && v::built_in(namespace) == Some(v::BASE)
+            && kept.as_deref().is_none_or(|kept| namespace < kept)
+        {
+            *kept = Some(namespace.into());
+        }
+    }
+
+    pub fn literal(&mut self, text: &str) -> Id {
+        self.push(Term::Literal(text.into()))
+    }
+
+    pub fn fresh(&mut self) -> Id {
+        self.push(Term::Blank)
+    }
+
+    pub fn blank(&mut self, label: &str) -> Id {
+        if let Some(&id) = self.blanks.get(label) {
+            return id;
+        }
+        let id = self.fresh();
+        self.blanks.insert(label.into(), id);
+        id
+    }
+
+    pub fn add(&mut self, subject: Id, predicate: Id, object: Id) {
+        if self.documents == 1 && (predicate, object) == (v::TYPE, v::ONTOLOGY) {
+            self.headers.main.push(subject);
+        }
+        self.triples.push([subject, predicate, object]);
+    }
+
+    pub fn finish(mut self) -> Graph {
+        let mut described = vec![false; self.terms.len()];
+        let mut defined = described.clone();
+        for &[subject, predicate, _] in &self.triples[..self.own_triples.unwrap_or(0)] {
+            described[subject as usize] = true;
+            defined[subject as usize] |= matches!(predicate, v::SUB_CLASS_OF | v::EQUIVALENT_CLASS);
+        }
+        self.triples.sort_unstable();
+        self.triples.dedup();
+        let mut starts = vec![0; self.terms.len() + 1];
+        for triple in &self.triples {
+            starts[triple[0] as usize + 1] += 1;
+        }
+        for i in 1..starts.len() {
+            starts[i] += starts[i - 1];
+        }
+        let Self { terms, triples, headers, .. } = self;
+        Graph { terms, triples, starts, described, defined, headers }
+    }
+}
+
+pub struct Graph {
+    terms: Vec<Term>,
+    /// Sorted.
+    pub triples: Vec<[Id; 3]>,
+    /// Where each subject's triples begin.
+    starts: Vec<u32>,
+    described: Vec<bool>,
+    defined: Vec<bool>,
+    pub headers: Headers,
+}
+
+impl Graph {
+    pub fn len(&self) -> usize {
+        self.terms.len()
+    }
+
+    pub fn named(&self) -> impl Iterator<Item = Id> {
+        (0..self.len() as Id).filter(|&id| self.is_named(id))
+    }
+
+    pub fn about(&self, subject: Id) -> &[[Id; 3]] {
+        let i = subject as usize;
+        &self.triples[self.starts[i] as usize..self.starts[i + 1] as usize]
+    }
+
+    pub fn objects(&self, subject: Id, predicate: Id) -> impl Iterator<Item = Id> {
+        let about = self.about(subject);
+        let from = about.partition_point(|triple| triple[1] < predicate);
+        about[from..]
+            .iter()
+            .take_while(move |triple| triple[1] == predicate)
+            .map(|triple| triple[2])
+    }
+
+    pub fn object(&self, subject: Id, predicate: Id) -> Option<Id> {
+        self.objects(subject, predicate).next()
+    }
+
+    /// The members of an RDF list. One that loops ends where it meets itself.
+    pub fn list(&self, head: Id) -> Vec<Id> {
+        let mut seen = FxHashSet::default();
+        std::iter::successors(Some(head), |&cell| self.object(cell, v::REST))
+            .take_while(|&cell| seen.insert(cell))
+            .filter_map(|cell| self.object(cell, v::FIRST))
+            .collect()
+    }
+
+    /// An IRI or a literal's text.
+    pub fn text(&self, id: Id) -> &str {
+        match &self.terms[id as usize] {
+            Term::Iri { iri, .. } => iri,
+            Term::Literal(text) => text,
+            Term::Blank => "",
+        }
+    }
+
+    pub fn name(&self, id: Id) -> &str {
+        v::split(self.text(id)).1
+    }
+
+    pub fn is_named(&self, id: Id) -> bool {
+        matches!(self.terms[id as usize], Term::Iri { .. })
+    }
+
+    pub fn is_blank(&self, id: Id) -> bool {
+        matches!(self.terms[id as usize], Term::Blank)
+    }
+
+    /// Whether the term is one of the abstract built-in ones, such as `Service` itself.
+    pub fn is_root(&self, id: Id) -> bool {
+        id == v::OWL_THING || matches!(self.terms[id as usize], Term::Iri { root: true, .. })
+    }
+
+    pub fn vocabulary(&self, id: Id) -> Option<&'static str> {
+        v::built_in(v::split(self.text(id)).0)
+    }
+
+    /// Whether the user's documents say anything about the term.
+    pub fn is_described(&self, id: Id) -> bool {
+        self.described[id as usize]
+    }
+
+    /// Whether they give it a superclass, as opposed to merely declaring it.
+    pub fn is_defined(&self, id: Id) -> bool {
+        self.defined[id as usize]
+    }
+}

@@ -1,0 +1,191 @@
+//! What an ontology says about devices, with OWL left behind.
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+use serde_json::Value;
+
+use super::{Rule, Type, vocabulary};
+use crate::names;
+use crate::text::{self, Name, string_type};
+
+string_type! {
+    /// The full name of an ontology or of one of its terms.
+    Iri
+}
+
+impl Iri {
+    pub fn local_name(&self) -> &str {
+        vocabulary::split(self).1
+    }
+}
+
+#[derive(Debug, Default)]
+pub struct Model {
+    pub iri: Iri,
+    /// The Base Ontology namespace that the ontology is written in.
+    pub base_namespace: String,
+    /// Devices, services and operations by local name.
+    pub classes: BTreeMap<Name, Arc<Class>>,
+}
+
+impl Model {
+    pub fn of_kind(&self, kind: Kind) -> impl Iterator<Item = &Arc<Class>> {
+        self.classes.values().filter(move |class| class.kind == kind)
+    }
+
+    /// Finds a class by local name or full IRI, or says what to write instead.
+    pub fn find(&self, kind: Kind, name: &str) -> Result<&Arc<Class>, String> {
+        let local = vocabulary::split(name).1;
+        match self.classes.get(local).filter(|class| local == name || *class.iri == *name) {
+            Some(class) if class.kind == kind => Ok(class),
+            _ => Err(format!(
+                "{} is not a {} class of the ontology; {}",
+                text::quote(name),
+                kind.noun(),
+                text::suggest(local, self.of_kind(kind).map(|class| &*class.name)),
+            )),
+        }
+    }
+
+    /// The XSD storage's name, which is also the `Iwked-Technology` (TS-0030 6.2.1.2).
+    pub fn storage_name(&self) -> String {
+        let bare = self.iri.split_once("://").map_or(&*self.iri, |(_, rest)| rest);
+        text::shorten(names::to_resource_name(bare.trim_end_matches(['#', '/'])), 120)
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub enum Kind {
+    Device,
+    Service,
+    Operation,
+}
+
+impl Kind {
+    pub fn noun(self) -> &'static str {
+        match self {
+            Self::Device => "device",
+            Self::Service => "service",
+            Self::Operation => "operation",
+        }
+    }
+}
+
+/// Our own annotations on a term, by local name.
+pub type Annotations = BTreeMap<&'static str, String>;
+
+#[derive(Debug)]
+pub struct Class {
+    pub name: Name,
+    /// What its instances are called: the class name, unless `ipe:name` gives another.
+    pub resource_name: Name,
+    pub iri: Iri,
+    pub kind: Kind,
+    pub ancestors: Vec<Name>,
+    /// Sub-devices, services, sub-services and operations.
+    pub parts: Vec<Part>,
+    /// ThingProperties, DataPoints or parameters, by the kind of class.
+    pub attributes: Vec<Attribute>,
+    /// The Functions that a device has or a service exposes.
+    pub functions: Vec<Function>,
+    /// The Commands that an operation exposes.
+    pub commands: Vec<Iri>,
+    pub networks: Vec<AreaNetwork>,
+    /// Set when the class stands for a specialization that CSEs already know.
+    pub standard: Option<Standard>,
+    pub annotations: Annotations,
+}
+
+impl Class {
+    pub fn attribute(&self, name: &str) -> Option<&Attribute> {
+        self.attributes.iter().find(|attribute| *attribute.variable.name == *name)
+    }
+
+    pub fn inputs(&self) -> impl Iterator<Item = &Arc<Variable>> {
+        self.attributes
+            .iter()
+            .filter(|attribute| attribute.input)
+            .map(|attribute| &attribute.variable)
+    }
+
+    pub fn outputs(&self) -> impl Iterator<Item = &Arc<Variable>> {
+        self.attributes
+            .iter()
+            .filter(|attribute| attribute.output)
+            .map(|attribute| &attribute.variable)
+    }
+
+    pub fn has_outputs(&self) -> bool {
+        self.outputs().next().is_some()
+    }
+
+    pub fn attribute_names(&self) -> impl Iterator<Item = &str> {
+        self.attributes.iter().map(|attribute| &*attribute.variable.name)
+    }
+
+    /// The specialization's name on the wire.
+    pub fn type_name(&self, prefix: &str) -> String {
+        match &self.standard {
+            Some(standard) => standard.type_name.clone(),
+            None => format!("{prefix}:{}", self.name),
+        }
+    }
+}
+
+#[derive(Debug)]
+pub struct Standard {
+    pub type_name: String,
+    pub definition: String,
+}
+
+#[derive(Debug)]
+pub struct Part {
+    pub class: Name,
+    pub kind: Kind,
+    /// 0 for an optional part.
+    pub min: u32,
+    pub max: Option<u32>,
+}
+
+/// A ThingProperty is neither input nor output; a DataPoint or a parameter can be both.
+#[derive(Debug)]
+pub struct Attribute {
+    pub variable: Arc<Variable>,
+    pub input: bool,
+    pub output: bool,
+}
+
+#[derive(Debug)]
+pub struct Variable {
+    pub name: Name,
+    pub iri: Iri,
+    pub ty: Type,
+    /// A ThingProperty's value when the inventory gives none.
+    pub value: Option<Value>,
+    pub commands: Vec<Iri>,
+    pub aspects: Vec<Iri>,
+    pub metadata: Vec<Iri>,
+    pub conversions: Vec<Conversion>,
+    pub annotations: Annotations,
+}
+
+#[derive(Debug)]
+pub struct Conversion {
+    pub target: Iri,
+    pub rule: Arc<Rule>,
+}
+
+#[derive(Debug)]
+pub struct Function {
+    pub iri: Iri,
+    pub commands: Vec<Iri>,
+    pub aspects: Vec<Iri>,
+}
+
+#[derive(Debug)]
+pub struct AreaNetwork {
+    pub iri: Iri,
+    /// `netTechnology…` properties and their values.
+    pub technology: Vec<(&'static str, String)>,
+}

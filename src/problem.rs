@@ -1,0 +1,84 @@
+//! What goes wrong, in the form that conditions and Events show it.
+
+use std::fmt;
+
+use crate::text::one_line;
+
+/// A condition's or an Event's reason. `docs/troubleshooting.md` has a row for each.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub enum Reason {
+    InvalidSpec,
+    ImmutableField,
+    ReferenceNotFound,
+    InvalidOntology,
+    FetchFailed,
+    HostNotAllowed,
+    CseUnreachable,
+    AccessDenied,
+    NameConflict,
+    SpecializationMissing,
+    SpecializationClash,
+    CallbackUnreachable,
+    RequestRefused,
+    InvalidDevice,
+    UnknownClass,
+    DuplicateDevice,
+    InvalidBinding,
+    NetworkDisconnected,
+    InstanceUnavailable,
+    KubernetesError,
+    TreeLeftBehind,
+    DiscoveryLimit,
+    MalformedPayload,
+    InvalidValue,
+    DeliveryFailed,
+    OperationFailed,
+    OperationTimedOut,
+    OperationMissed,
+    QueueOverflow,
+}
+
+impl Reason {
+    /// Whether waiting cannot help, which kstatus calls stalled. A missing reference is not:
+    /// under GitOps it is usually on its way.
+    pub fn needs_an_edit(self) -> bool {
+        use Reason::*;
+        matches!(
+            self,
+            InvalidSpec
+                | ImmutableField
+                | InvalidOntology
+                | HostNotAllowed
+                | NameConflict
+                | SpecializationClash
+                | InvalidDevice
+                | UnknownClass
+                | DuplicateDevice
+                | InvalidBinding
+        )
+    }
+
+    pub fn with(self, message: impl AsRef<str>) -> Problem {
+        Problem { reason: self, message: one_line(message.as_ref(), 1000) }
+    }
+}
+
+impl fmt::Display for Reason {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        fmt::Debug::fmt(self, f)
+    }
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, thiserror::Error)]
+#[error("{message}")]
+pub struct Problem {
+    pub reason: Reason,
+    pub message: String,
+}
+
+impl Problem {
+    /// Names the object or field that the problem lies in.
+    pub fn within(self, place: impl fmt::Display) -> Self {
+        self.reason.with(format!("{place}: {}", self.message))
+    }
+}

@@ -1,0 +1,422 @@
+//! The task at the centre of a proxy.
+
+use std::collections::HashMap;
+use std::sync::Arc;
+use std::time::Duration;
+
+use tokio::sync::mpsc;
+use tokio::time::Instant;
+use tokio_util::task::AbortOnDropHandle;
+use tracing::Instrument;
+
+use super::bridge::Bridge;
+use super::presence::Absentees;
+use super::roster::{Changes, Origin};
+use super::{Board, Config, Request, Status};
+use crate::layout::{Address, Unit};
+use crate::metrics::METRICS;
+use crate::network::{self, Sighting};
+use crate::onem2m::{Echoes, Path};
+use crate::problem::Reason;
+use crate::receiver::{Inbound, Switchboard};
+use crate::sync::{self, Engine, Order, Outcome, Wish};
+use crate::timing::until;
+
+/// How long the first sync waits to hear from the network which devices are offline.
+const FIRST_WORD: Duration = Duration::from_secs(2);
+/// For results and queued reports at shutdown, and then again for the checkpoints.
+const DRAIN: Duration = Duration::from_secs(3);
+
+struct Hub {
+    config: Config,
+    key: String,
+    board: Arc<Board>,
+    switchboard: Switchboard,
+    orders: mpsc::UnboundedSender<Order>,
+    bridge: Bridge,
+    absentees: Absentees,
+    events: network::Events,
+    /// How many `Order::Wishes` were sent, and how many by the time of the last configuration.
+    wishes: (u64, u64),
+    start_at: Option<Instant>,
+    /// When silence about a discovered device starts to mean that it is gone.
+    trust_at: Option<Instant>,
+    trusted: bool,
+    prune: Option<(bool, bool)>,
+}
+
+pub(super) async fn run(
+    config: Config,
+    mut requests: mpsc::UnboundedReceiver<Request>,
+    board: Arc<Board>,
+    switchboard: Switchboard,
+) {
+    let identity = config.sync.layout.options.identity.clone();
+    let key = format!("{}/{}", identity.namespace, identity.proxy);
+    let (orders, orders_out) = mpsc::unbounded_channel();
+    let (synced_in, mut synced) = mpsc::channel(16);
+    let (paced, mut paced_out) = mpsc::channel(256);
+    let (immediate, mut immediate_out) = mpsc::unbounded_channel();
+    let (inbound_in, mut inbound) = mpsc::channel(1024);
+    let echoes = Echoes::default();
+    let engine = Engine::new(config.sync.clone(), echoes.clone(), orders_out, synced_in);
+    let engine = AbortOnDropHandle::new(tokio::spawn(engine.run().in_current_span()));
+    switchboard.connect(&key, inbound_in);
+    let mut hub = Hub {
+        bridge: Bridge::new(&config, echoes, orders.clone()),
+        config: Config { network: None, ..config.clone() },
+        key,
+        board,
+        switchboard,
+        orders,
+        absentees: Absentees::default(),
+        events: network::Events { paced, immediate },
+        wishes: (0, 0),
+        start_at: config.network.as_ref().map(|_| Instant::now() + FIRST_WORD),
+        trust_at: None,
+        trusted: false,
+        prune: None,
+    };
+    hub.configure(config, true);
+
+    let mut gauges = tokio::time::interval(Duration::from_secs(1));
+    let mut stop_at = None;
+    while stop_at.is_none_or(|deadline| {
+        Instant::now() < deadline && !(inbound.is_empty() && hub.bridge.is_idle())
+    }) {
+        // A driver's own remarks precede what it has queued since.
+        while let Ok(event) = immediate_out.try_recv() {
+            hub.on_network(event);
+        }
+        hub.pass_alerts();
+        let deadline = hub.deadline(stop_at);
+        tokio::select! {
+            Some(message) = inbound.recv() => match message {
+                Inbound::Notification(notification) => hub.bridge.on_notification(notification),
+                Inbound::Push(push, reply) => drop(reply.send(hub.bridge.push(&push))),
+            },
+            () = hub.bridge.progress() => {}
+            Some(event) = paced_out.recv() => hub.on_network(event),
+            event = synced.recv(), if stop_at.is_none() => match event {
+                Some(sync::Event::Superseded) => {
+                    tracing::warn!("another process has taken this proxy over; stopping");
+                    return;
+                }
+                Some(event) => hub.on_sync(event),
+                // The engine has panicked. The controller starts a proxy that has ended anew.
+                None => break,
+            },
+            Some(request) = requests.recv() => match request {
+                Request::Configure(config) => hub.configure(*config, false),
+                Request::Audit(ticket) => hub.order(Order::Audit(Some(ticket))),
+                Request::Drain => {
+                    engine.abort();
+                    inbound.close();
+                    hub.switchboard.disconnect(&hub.key);
+                    stop_at = Some(Instant::now() + DRAIN);
+                }
+            },
+            () = until(deadline) => hub.on_time(),
+            _ = gauges.tick() => METRICS.queue_depth.set(&identity.namespace, &identity.proxy, &hub.bridge.depths()),
+        }
+    }
+    let _ = tokio::time::timeout(DRAIN, hub.bridge.close()).await;
+    hub.pass_alerts();
+    hub.board.changed.notify_one();
+}
+
+impl Hub {
+    fn order(&self, order: Order) {
+        let _ = self.orders.send(order);
+    }
+
+    fn show<T>(&self, change: impl FnOnce(&mut Status) -> T) -> T {
+        let result = change(&mut self.board.status.lock());
+        self.board.changed.notify_one();
+        result
+    }
+
+    fn wish(&mut self, wishes: Vec<(Path, Wish)>) {
+        // The last wish for each root counts, in the order of the inventory.
+        let last: HashMap<_, _> =
+            wishes.iter().enumerate().map(|(i, (root, _))| (root.clone(), i)).collect();
+        let wishes = wishes
+            .into_iter()
+            .enumerate()
+            .filter(|(i, (root, _))| last[root] == *i)
+            .map(|(_, wish)| wish);
+        self.wishes.0 += 1;
+        self.order(Order::Wishes(wishes.collect()));
+    }
+
+    fn apply(&mut self, Changes { wishes, detach, attach }: Changes) {
+        detach.iter().for_each(|device| self.bridge.detach(device));
+        attach.iter().for_each(|device| self.bridge.attach(device));
+        self.wish(wishes);
+    }
+
+    fn configure(&mut self, config: Config, first: bool) {
+        let old = std::mem::replace(&mut self.config, config.clone());
+        let layout = &config.sync.layout;
+        self.bridge.configure(&config);
+        let mut changes =
+            self.board.status.lock().roster.rebuild(layout.clone(), config.inventory.clone());
+        if first || !old.sync.layout.same_units(layout) {
+            let stale = old.sync.layout.storage_unit().map(|(root, _)| (root, Wish::Gone));
+            changes.wishes.splice(
+                ..0,
+                stale
+                    .into_iter()
+                    .chain(layout.storage_unit().map(|(root, unit)| (root, Wish::Present(unit)))),
+            );
+        }
+        if first || old.network != config.network {
+            self.restart_network(old.network.is_none() && !first);
+        }
+        self.order(Order::Configure(config.sync.clone()));
+        self.apply(changes);
+        self.wishes.1 = self.wishes.0;
+        self.update_prune();
+        self.show(|status| {
+            (status.revision, status.caught_up) = (config.revision, false);
+            let objects = config
+                .inventory
+                .devices
+                .iter()
+                .filter(|entry| matches!(entry.origin, Origin::Object(_)));
+            let known: HashMap<_, _> =
+                old.inventory.devices.iter().map(|entry| (&entry.origin, &entry.spec)).collect();
+            let all = first || !Arc::ptr_eq(&old.sync.layout, layout);
+            for entry in objects {
+                if all
+                    || known.get(&entry.origin) != Some(&&entry.spec)
+                    || status.roster.refused.contains_key(&entry.origin)
+                {
+                    status.touch(&entry.origin);
+                }
+            }
+        });
+    }
+
+    fn restart_network(&mut self, is_new: bool) {
+        self.bridge.set_network(None);
+        self.forget_presence();
+        let driver = self
+            .config
+            .network
+            .as_ref()
+            .map(|settings| network::start(settings, self.events.clone()))
+            .transpose();
+        self.show(|status| {
+            status.link = if matches!(driver, Ok(Some(_))) {
+                None
+            } else {
+                Some(driver.as_ref().map(drop).map_err(Clone::clone))
+            }
+        });
+        self.bridge.set_network(driver.ok().flatten());
+        if is_new {
+            // Until now the bridge has not looked at any value.
+            self.order(Order::Audit(None));
+        }
+    }
+
+    fn forget_presence(&mut self) {
+        self.absentees.forget();
+        (self.trust_at, self.trusted) = (None, false);
+        self.show(|status| {
+            let known: Vec<_> = status
+                .roster
+                .members
+                .values_mut()
+                .filter_map(|member| member.presence.take().map(|_| member.origin.clone()))
+                .collect();
+            known.iter().for_each(|origin| status.touch(origin));
+        });
+    }
+
+    fn update_prune(&mut self) {
+        let discovers =
+            self.config.inventory.driver.as_ref().is_some_and(|driver| driver.discovers());
+        let prune = (self.board.status.lock().roster.is_legible(), self.trusted || !discovers);
+        if self.start_at.is_none() && self.prune.replace(prune) != Some(prune) {
+            self.order(Order::Prune { declared: prune.0, discovered: prune.1 });
+        }
+    }
+
+    fn deadline(&self, stop_at: Option<Instant>) -> Option<Instant> {
+        [self.start_at, self.trust_at, self.absentees.deadline(self.config.grace), stop_at]
+            .into_iter()
+            .flatten()
+            .min()
+    }
+
+    fn on_time(&mut self) {
+        let now = Instant::now();
+        self.start_at.take_if(|at| *at <= now);
+        self.trusted |= self.trust_at.take_if(|at| *at <= now).is_some();
+        self.update_prune();
+        let expired =
+            self.absentees.expire(&mut self.board.status.lock().roster, self.config.grace);
+        for (address, wishes) in expired {
+            self.bridge.suspend(&wishes);
+            self.wish(wishes);
+            self.touch(&address);
+        }
+    }
+
+    fn touch(&self, address: &Address) {
+        self.show(|status| {
+            status
+                .roster
+                .member_at(address)
+                .map(|member| member.origin.clone())
+                .map(|origin| status.touch(&origin))
+        });
+    }
+
+    fn announce(&mut self, address: Address, sighting: Option<Sighting>) {
+        match self.show(|status| status.roster.announce(address, sighting)) {
+            Ok(changes) if changes.wishes.is_empty() => {}
+            Ok(changes) => self.apply(changes),
+            Err(problem) => self.bridge.alerts.raise(
+                None,
+                problem.reason,
+                "an announcement was dropped",
+                &problem.message,
+            ),
+        }
+    }
+
+    fn on_network(&mut self, event: network::Event) {
+        match event {
+            network::Event::Service { device, service, message } => {
+                self.bridge.on_message(&device, &service, message)
+            }
+            network::Event::Malformed(why) => {
+                let (topic, why) = why.rsplit_once(": ").unwrap_or(("the network", &why));
+                self.bridge.alerts.raise(None, Reason::MalformedPayload, topic, why);
+            }
+            network::Event::Announced(address, sighting) => self.announce(address, sighting),
+            network::Event::Presence(address, presence) => {
+                let mut status = self.board.status.lock();
+                let Some(member) = status.roster.member_at(&address) else { return };
+                let (changed, devices) =
+                    (member.presence != Some(presence), member.devices.clone());
+                let wishes = self.absentees.note(member, presence);
+                drop(status);
+                devices.iter().for_each(|device| self.bridge.set_presence(&device.root, presence));
+                if !wishes.is_empty() {
+                    self.wish(wishes);
+                }
+                if changed {
+                    self.touch(&address);
+                }
+            }
+            network::Event::Link(link) => {
+                if self.board.status.lock().link.as_ref() == Some(&link) {
+                    return;
+                }
+                self.bridge.set_link(link.is_ok());
+                if let Err(problem) = &link {
+                    tracing::warn!("{problem}");
+                    self.forget_presence();
+                    self.start_at = None;
+                    self.update_prune();
+                }
+                self.show(|status| status.link = Some(link));
+            }
+            network::Event::Settled(listed) => {
+                self.start_at = None;
+                self.trusted |= listed.is_some();
+                // A broker that lost its retained messages looks like one with no devices.
+                self.trust_at = (!self.trusted).then(|| Instant::now() + self.config.grace);
+                let unlisted =
+                    listed.map(|listed| self.board.status.lock().roster.unlisted(&listed));
+                unlisted.into_iter().flatten().for_each(|address| self.announce(address, None));
+                self.update_prune();
+            }
+        }
+    }
+
+    fn on_sync(&mut self, event: sync::Event) {
+        match event {
+            sync::Event::Registered { token } => {
+                self.switchboard.set_token(&self.key, token);
+                if !self.board.status.lock().registered {
+                    self.show(|status| status.registered = true);
+                }
+            }
+            sync::Event::Superseded => {}
+            sync::Event::Health(problem) => {
+                problem
+                    .iter()
+                    .for_each(|problem| tracing::warn!(reason = %problem.reason, "{problem}"));
+                self.show(|status| status.cse = problem);
+            }
+            sync::Event::Progress { wishes, idle } => {
+                if idle && wishes >= self.wishes.1 && !self.board.status.lock().caught_up {
+                    self.show(|status| status.caught_up = true);
+                }
+            }
+            sync::Event::Audited(Some(ticket)) => self.show(|status| status.audited = Some(ticket)),
+            sync::Event::Audited(None) => self.bridge.retry_refused(),
+            sync::Event::Unit { root, unit, outcome, snapshot } => {
+                if let (Unit::Device(device), Some(snapshot)) = (&unit, snapshot) {
+                    self.bridge.observe(device, &snapshot);
+                }
+                self.record(&root, &unit, outcome);
+            }
+        }
+    }
+
+    fn record(&self, root: &Path, unit: &Unit, outcome: Outcome) {
+        let mut status = self.board.status.lock();
+        let changed = match unit {
+            Unit::Storage => {
+                let problem =
+                    if let Outcome::Failed(problem) = outcome { Some(problem) } else { None };
+                std::mem::replace(&mut status.storage, problem.clone()) != problem
+            }
+            Unit::Device(device) | Unit::Node(device) => {
+                // The outcome may be that of an earlier version of the device.
+                let member = status
+                    .roster
+                    .member_named(&device.name)
+                    .filter(|member| member.devices.iter().any(|own| Arc::ptr_eq(own, device)));
+                let Some((origin, slot)) = member.and_then(|member| {
+                    Some((
+                        member.origin.clone(),
+                        member.units.iter_mut().find(|unit| unit.0 == *root)?,
+                    ))
+                }) else {
+                    return;
+                };
+                let changed = slot.2.replace(outcome.clone()) != Some(outcome);
+                if changed {
+                    status.touch(&origin);
+                }
+                changed
+            }
+        };
+        if changed {
+            self.board.changed.notify_one();
+        }
+    }
+
+    fn pass_alerts(&mut self) {
+        if let Some(refusal) = self.bridge.take_refusal_change() {
+            self.show(|status| status.refusal = refusal);
+        }
+        for (root, problem) in std::mem::take(&mut self.bridge.alerts.pending) {
+            self.show(|status| {
+                let origin = root
+                    .and_then(|root| Some(status.roster.member_named(root.name())?.origin.clone()));
+                status.alerts.push((
+                    if let Some(Origin::Object(name)) = origin { Some(name) } else { None },
+                    problem,
+                ));
+            });
+        }
+    }
+}

@@ -1,0 +1,96 @@
+//! One running IPE. It knows nothing of Kubernetes: it is given a [`Config`] and shows a [`Status`].
+//!
+//! ```text
+//!             Config        notifications
+//!                ▼                ▼
+//! sync engine ◀─▶ hub: roster, presence, bridge ◀─▶ network driver
+//!                ▼
+//!              Status
+//! ```
+//!
+//! The hub is one task that never waits on a peer, so its state needs no finer locks and a slow
+//! CSE or device holds nothing else up.
+
+mod alerts;
+mod bridge;
+mod hub;
+mod presence;
+mod roster;
+mod status;
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use parking_lot::Mutex;
+use tokio::sync::{Notify, mpsc};
+use tokio_util::task::AbortOnDropHandle;
+use tracing::Instrument;
+
+pub use roster::{Declared, Inventory, Origin, Roster};
+pub use status::{Status, Summary};
+
+use crate::receiver::Switchboard;
+use crate::{network, sync};
+
+#[derive(Clone, PartialEq)]
+pub struct Config {
+    /// Comes back in the status once this configuration is in force.
+    pub revision: u64,
+    pub sync: sync::Settings,
+    pub inventory: Inventory,
+    pub network: Option<network::Settings>,
+    pub operation_timeout: Duration,
+    /// How long a device may be offline before its resources go.
+    pub grace: Duration,
+}
+
+enum Request {
+    Configure(Box<Config>),
+    Audit(String),
+    Drain,
+}
+
+/// What a proxy shows, and a signal for each change.
+#[derive(Default)]
+pub struct Board {
+    pub status: Mutex<Status>,
+    pub changed: Notify,
+}
+
+/// Dropping it stops the proxy at once.
+pub struct Proxy {
+    requests: mpsc::UnboundedSender<Request>,
+    pub board: Arc<Board>,
+    task: AbortOnDropHandle<()>,
+}
+
+impl Proxy {
+    pub fn start(config: Config, switchboard: Switchboard) -> Self {
+        let identity = &config.sync.layout.options.identity;
+        let span = tracing::info_span!(parent: None, "proxy", namespace = identity.namespace, name = identity.proxy);
+        let (requests, receiver) = mpsc::unbounded_channel();
+        let board = Arc::<Board>::default();
+        let task =
+            tokio::spawn(hub::run(config, receiver, board.clone(), switchboard).instrument(span));
+        Self { requests, board, task: AbortOnDropHandle::new(task) }
+    }
+
+    pub fn configure(&self, config: Config) {
+        let _ = self.requests.send(Request::Configure(Box::new(config)));
+    }
+
+    /// The ticket shows in the status when the audit is done.
+    pub fn audit(&self, ticket: String) {
+        let _ = self.requests.send(Request::Audit(ticket));
+    }
+
+    pub fn has_ended(&self) -> bool {
+        self.task.is_finished()
+    }
+
+    /// Finishes the commands and reports under way, records what was delivered, and stops.
+    pub async fn drain(self) {
+        let _ = self.requests.send(Request::Drain);
+        let _ = self.task.await;
+    }
+}

@@ -1,0 +1,156 @@
+//! What a proxy shows of itself.
+
+use std::collections::HashSet;
+
+use super::roster::{Member, Origin, Roster};
+use crate::layout::inventory::DeviceSpec;
+use crate::network::Presence;
+use crate::onem2m::Path;
+use crate::problem::{Problem, Reason};
+use crate::sync::Outcome;
+use crate::text::Name;
+
+/// Problems and names in a summary, so that it stays small whatever the fleet's size.
+const LISTED: usize = 10;
+
+#[derive(Default)]
+pub struct Status {
+    /// The configuration that is in force.
+    pub revision: u64,
+    /// Whether sync has done all that this configuration asked for.
+    pub caught_up: bool,
+    /// Whether the AE has been ours, so that there is a tree to look after.
+    pub registered: bool,
+    pub audited: Option<String>,
+    pub cse: Option<Problem>,
+    /// `None` while connecting.
+    pub link: Option<Result<(), Problem>>,
+    pub storage: Option<Problem>,
+    /// A reported value that the CSE will not take.
+    pub refusal: Option<Problem>,
+    pub roster: Roster,
+    /// InterworkedDevices whose state has changed, for the reader to take.
+    pub touched: HashSet<Name>,
+    /// For the reader to take, each with the InterworkedDevice that it concerns.
+    pub alerts: Vec<(Option<Name>, Problem)>,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct DeviceState {
+    /// `None` while its resources are being made.
+    pub outcome: Option<Outcome>,
+    pub path: Option<Path>,
+    pub reachable: Option<bool>,
+}
+
+#[derive(Default)]
+pub struct Summary {
+    pub synced: usize,
+    pub pending: usize,
+    pub failed: usize,
+    pub absent: usize,
+    pub discovered: usize,
+    pub unreachable: usize,
+    /// What keeps the proxy from being ready, the most general first.
+    pub problems: Vec<Problem>,
+    /// Discovered devices that could not be added. They are not the manifests' fault.
+    pub ignored: Vec<Problem>,
+    pub ignored_count: usize,
+    pub unreachable_names: Vec<Name>,
+}
+
+fn outcome(member: &Member) -> Option<Outcome> {
+    let outcomes = || member.units.iter().map(|unit| &unit.2);
+    let failed = outcomes().find(|outcome| matches!(outcome, Some(Outcome::Failed(_))));
+    failed
+        .or(outcomes().find(|outcome| **outcome != Some(Outcome::Synced)))
+        .map_or(Some(Outcome::Synced), Option::clone)
+}
+
+impl Status {
+    pub(super) fn touch(&mut self, origin: &Origin) {
+        if let Origin::Object(name) = origin {
+            self.touched.insert(name.clone());
+        }
+    }
+
+    /// `None` when the proxy has not seen this version of the device.
+    pub fn device(&self, object: &Name, spec: &DeviceSpec) -> Option<DeviceState> {
+        let origin = Origin::Object(object.clone());
+        let member = self.roster.members.get(&*spec.name).filter(|member| member.origin == origin);
+        let outcome = match self.roster.refused.get(&origin) {
+            Some(refusal) => refusal
+                .spec
+                .as_deref()
+                .filter(|refused| *refused == spec)
+                .map(|_| Some(Outcome::Failed(refusal.problem.clone())))?,
+            None => outcome(member.filter(|member| *member.spec == *spec)?),
+        };
+        let reachable =
+            member.and_then(|member| member.presence).map(|presence| presence == Presence::Online);
+        Some(DeviceState {
+            outcome,
+            path: member
+                .and_then(|member| member.devices.first())
+                .map(|device| device.root.clone()),
+            reachable,
+        })
+    }
+
+    pub fn summary(&self) -> Summary {
+        let mut summary = Summary::default();
+        let (mut failures, mut presences) = (Vec::new(), [0; 3]);
+        for (name, member) in &self.roster.members {
+            let outcome = outcome(member);
+            let counter = match &outcome {
+                _ if self.roster.refused.contains_key(&member.origin) => &mut 0,
+                Some(Outcome::Failed(_)) => &mut summary.failed,
+                _ if member.origin == Origin::Services => &mut 0,
+                Some(Outcome::Synced) => &mut summary.synced,
+                Some(Outcome::Absent) => &mut summary.absent,
+                None => &mut summary.pending,
+            };
+            *counter += 1;
+            if let Some(Outcome::Failed(problem)) = outcome {
+                failures.push((name, problem));
+            }
+            summary.discovered += usize::from(matches!(member.origin, Origin::Network(_)));
+            if let Some(presence) = member.presence {
+                presences[presence as usize] += 1;
+                summary
+                    .unreachable_names
+                    .extend((presence != Presence::Online).then(|| name.clone()));
+            }
+        }
+        summary.unreachable = summary.unreachable_names.len();
+        summary.unreachable_names.sort();
+        summary.unreachable_names.truncate(LISTED);
+
+        let cut_off = summary.unreachable > 0
+            && presences[Presence::Unreachable as usize] == self.roster.members.len();
+        let cut_off = cut_off.then(|| Reason::NetworkDisconnected.with("no device can be reached; check spec.network, the devices' addresses and --allow-host"));
+        summary.problems.extend([self.cse.clone(), self.storage.clone()].into_iter().flatten());
+        for (origin, refusal) in &self.roster.refused {
+            let is_discovered = matches!(origin, Origin::Network(_));
+            *(if is_discovered { &mut summary.ignored_count } else { &mut summary.failed }) += 1;
+            let list = if is_discovered { &mut summary.ignored } else { &mut summary.problems };
+            if list.len() < LISTED {
+                list.push(refusal.describe(origin));
+            }
+        }
+        failures.sort();
+        let room = LISTED.saturating_sub(summary.problems.len());
+        summary.problems.extend(
+            failures
+                .into_iter()
+                .take(room)
+                .map(|(name, problem)| problem.within(format_args!("device {name}"))),
+        );
+        summary.problems.extend(
+            [self.refusal.clone(), self.link.clone().and_then(Result::err), cut_off]
+                .into_iter()
+                .flatten(),
+        );
+        summary
+    }
+}

@@ -1,0 +1,153 @@
+//! The files from which CSEs learn specializations at start-up.
+
+use std::collections::BTreeMap;
+
+use serde_json::{Map, Value, json};
+
+use crate::ontology::{Class, Family, Kind, Model, Type};
+
+pub const GENERIC_SERVICE: &str = "org.onem2m.genericInterworkingService";
+pub const GENERIC_OPERATION: &str = "org.onem2m.genericInterworkingOperationInstance";
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Format {
+    /// A `.fcp` file, for ACME and tinyIoT.
+    Fcp,
+    /// mobius4's `specializations.json`, which is keyed by containerDefinition.
+    Mobius4,
+}
+
+/// One file for any number of ontologies.
+pub struct PolicyFile {
+    format: Format,
+    /// By type name: who defined it first, its key in the file, and its definition.
+    types: BTreeMap<String, (String, String, Value)>,
+}
+
+/// Two ontologies give one type name different attributes.
+#[derive(Debug, PartialEq)]
+pub struct Clash {
+    pub type_name: String,
+    pub kept: String,
+    pub dropped: String,
+}
+
+impl PolicyFile {
+    pub fn new(format: Format) -> Self {
+        Self { format, types: BTreeMap::new() }
+    }
+
+    /// On a clash the earlier ontology wins, so that a newcomer cannot break a running proxy.
+    pub fn add(&mut self, owner: &str, model: &Model, prefix: &str) -> Vec<Clash> {
+        let mut clashes = Vec::new();
+        // A second definition of a built-in type stops ACME from starting.
+        for class in model
+            .classes
+            .values()
+            .filter(|class| class.standard.is_none() || self.format == Format::Mobius4)
+        {
+            let type_name = class.type_name(prefix);
+            let definition = match self.format {
+                Format::Fcp => fcp(model, class, prefix),
+                Format::Mobius4 => mobius4(
+                    &type_name,
+                    class.attributes.iter().map(|a| (&*a.variable.name, json_type(&a.variable.ty))),
+                ),
+            };
+            let key = class
+                .standard
+                .as_ref()
+                .map_or(class.iri.to_string(), |standard| standard.definition.clone());
+            let (kept, _, first) = self
+                .types
+                .entry(type_name.clone())
+                .or_insert_with(|| (owner.into(), key, definition.clone()));
+            if *first != definition {
+                clashes.push(Clash { type_name, kept: kept.clone(), dropped: owner.into() });
+            }
+        }
+        clashes
+    }
+
+    /// Carries over the types of an earlier file that this one lacks.
+    pub fn keep_missing(&mut self, earlier: &str) {
+        let definitions: Vec<(String, Value)> = match serde_json::from_str(earlier) {
+            Ok(Value::Array(all)) => {
+                all.into_iter().map(|definition| (String::new(), definition)).collect()
+            }
+            Ok(Value::Object(all)) => all.into_iter().collect(),
+            _ => Vec::new(),
+        };
+        for (key, definition) in definitions {
+            let text = |field: &str| definition[field].as_str();
+            let name = text("type")
+                .map(String::from)
+                .or_else(|| Some(format!("{}:{}", text("namespacePrefix")?, text("typeName")?)));
+            if let Some(name) = name {
+                self.types.entry(name).or_insert((String::new(), key, definition));
+            }
+        }
+    }
+
+    pub fn render(&self) -> String {
+        let definitions = self.types.values();
+        let file = match self.format {
+            Format::Fcp => definitions.map(|(_, _, definition)| definition.clone()).collect(),
+            Format::Mobius4 => {
+                let mut file: Map<_, _> = definitions
+                    .map(|(_, key, definition)| (key.clone(), definition.clone()))
+                    .collect();
+                let links = ["giip", "giop", "giil", "giol"].map(|name| (name, "array"));
+                let service = [("gisn", "string")].into_iter().chain(links[..2].iter().copied());
+                let operation = [("gion", "string"), ("gios", "string")].into_iter().chain(links);
+                file.insert(GENERIC_SERVICE.into(), mobius4("m2m:gis", service));
+                file.insert(GENERIC_OPERATION.into(), mobius4("m2m:gio", operation));
+                Value::from(file)
+            }
+        };
+        format!("{file:#}\n")
+    }
+}
+
+fn json_type(ty: &Type) -> &'static str {
+    match (ty, ty.scalar().map(|datatype| datatype.family)) {
+        (Type::Structure(_), _) => "object",
+        (_, None) => "array",
+        (_, Some(Family::Any | Family::AnySimple)) => "any",
+        (_, Some(Family::Boolean)) => "boolean",
+        (_, Some(Family::Integer(..))) => "integer",
+        (_, Some(Family::Decimal | Family::Float | Family::Double)) => "number",
+        _ => "string",
+    }
+}
+
+fn fcp(model: &Model, class: &Class, prefix: &str) -> Value {
+    let attribute = |attribute: &crate::ontology::Attribute| {
+        let ty = match json_type(&attribute.variable.ty) {
+            "object" => "dict",
+            "array" => "list",
+            "number" => "float",
+            same => same,
+        };
+        json!({"sname": attribute.variable.name, "lname": attribute.variable.name, "type": ty, "car": "01"})
+    };
+    let result = (class.kind == Kind::Operation && class.has_outputs()).then_some(class);
+    let parts =
+        class.parts.iter().filter_map(|part| model.classes.get(&part.class)).map(|class| &**class);
+    json!({
+        "type": class.type_name(prefix),
+        "lname": class.name,
+        // Empty accepts any containerDefinition; ours holds each proxy's own address.
+        "cnd": "",
+        "attributes": class.attributes.iter().map(attribute).collect::<Value>(),
+        "children": parts.chain(result).map(|child| child.type_name(prefix)).collect::<Value>(),
+    })
+}
+
+fn mobius4<'a>(type_name: &str, attributes: impl Iterator<Item = (&'a str, &'a str)>) -> Value {
+    let (prefix, name) = type_name.split_once(':').unwrap_or(("", type_name));
+    let declare = |(name, ty): (&str, &str)| {
+        (name.to_owned(), if ty == "any" { json!({}) } else { json!({"type": ty}) })
+    };
+    json!({"typeName": name, "namespacePrefix": prefix, "attributes": attributes.map(declare).collect::<Map<_, _>>()})
+}

@@ -1,0 +1,392 @@
+//! Carries out a unit's plan.
+
+use std::collections::{HashMap, HashSet};
+use std::sync::Arc;
+use std::time::Duration;
+
+use jiff::Timestamp;
+use parking_lot::Mutex;
+use serde_json::json;
+use tokio::time::Instant;
+
+use super::observe::{observe, retrieve};
+use super::plan::{Links, Step, plan};
+use crate::layout::{Layout, Mapping, Resource};
+use crate::metrics::METRICS;
+use crate::onem2m::{Attributes, Echoes, Error, Flavor, Found, Path, Session, Tree, Ty, rsc};
+use crate::problem::{Problem, Reason};
+
+/// How long a CSE's verdict on a type stands, so that a fleet does not ask once for each device.
+const VERDICT: Duration = Duration::from_secs(2);
+
+/// A unit's resources after a sync.
+#[derive(Default)]
+pub struct Snapshot {
+    pub tree: Tree,
+    pub created: HashSet<Path>,
+    pub updated: HashSet<Path>,
+}
+
+#[derive(Default)]
+pub struct Converged {
+    pub snapshot: Snapshot,
+    /// The first thing that went wrong. What did not depend on it was still done.
+    pub problem: Option<Problem>,
+    /// Whether the CSE stopped answering, so that the snapshot may be behind.
+    pub interrupted: bool,
+    /// Whether the unit's parent or its access policy has gone.
+    pub foundation_lost: bool,
+    pub renewal: Option<Timestamp>,
+}
+
+/// What is known of a unit before a sync.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Prior {
+    Absent,
+    Unknown,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Mode {
+    /// Only look.
+    Observe,
+    /// Correct what exists, but do not bring an absent unit back.
+    Maintain,
+    Create,
+}
+
+pub fn unsupported(layout: &Layout, flavor: Flavor, key: &str) -> Problem {
+    let export = format!(
+        "ipe export {} <ontology file> --prefix {}",
+        flavor.export_name(),
+        layout.options.prefix
+    );
+    Reason::SpecializationMissing.with(match layout.mapping() {
+        Mapping::Specialized => format!(
+            "the CSE does not know the specialization {key} as the ontology defines it; load the output of `{export}` into the CSE and restart it, or use another mapping"
+        ),
+        _ => format!("the CSE does not know the specialization {key}; configure it there, or use the Containers mapping"),
+    })
+}
+
+pub struct Applier {
+    pub session: Session,
+    pub layout: Arc<Layout>,
+    pub echoes: Echoes,
+    pub audit_interval: Duration,
+    pub ids: Mutex<HashMap<Path, String>>,
+    pub verdicts: Mutex<HashMap<String, (Instant, Option<Problem>)>>,
+}
+
+enum Failure {
+    /// The resource turned out to exist, or not to; plan again.
+    Stale(Error),
+    Cse(Error),
+    Known(Problem),
+}
+
+impl Applier {
+    pub fn with_links<T>(&self, work: impl FnOnce(&Links<'_>) -> T) -> T {
+        let client = &self.session.client;
+        work(&Links {
+            layout: &self.layout,
+            ids: &self.ids.lock(),
+            now: client.now(),
+            lifetime: client.flavor().lifetime(),
+            audit_interval: self.audit_interval,
+        })
+    }
+
+    /// When the first of a unit's resources needs renewing.
+    pub fn renewal(&self, desired: &[Resource], tree: &Tree) -> Option<Timestamp> {
+        self.with_links(|links| {
+            desired.iter().filter_map(|resource| links.renewal(tree.get(&resource.path)?)).min()
+        })
+    }
+
+    /// `tidy` also drops attributes that the ontology no longer has.
+    pub async fn converge(
+        &self,
+        desired: &[Resource],
+        prior: Prior,
+        mode: Mode,
+        tidy: bool,
+    ) -> Converged {
+        let mut result = Converged::default();
+        let Some(top) = desired.first() else { return result };
+        if prior == Prior::Unknown {
+            match observe(&self.session, &self.layout.options.identity, &top.path, desired).await {
+                Ok(tree) => result.snapshot.tree = tree,
+                Err(error) => {
+                    result.problem = Some(if error.is(rsc::NO_PRIVILEGE) {
+                        taken(top)
+                    } else {
+                        error.problem(&format!("reading {}", top.path))
+                    });
+                    result.interrupted = !error.is(rsc::NO_PRIVILEGE);
+                    return result;
+                }
+            }
+        }
+        if mode == Mode::Create || mode == Mode::Maintain && !result.snapshot.tree.is_empty() {
+            self.correct(desired, tidy, &mut result).await;
+        }
+        result.renewal = self.renewal(desired, &result.snapshot.tree);
+        result
+    }
+
+    /// Applies plans until one holds no surprise.
+    pub async fn correct(&self, desired: &[Resource], tidy: bool, result: &mut Converged) {
+        let mut failed: Vec<&Path> = Vec::new();
+        let mut looked_up = HashSet::new();
+        'plan: loop {
+            self.remember_ids(desired, &result.snapshot.tree);
+            for step in self.with_links(|links| plan(desired, &result.snapshot.tree, links)) {
+                let (resource, verb) = match &step {
+                    Step::Create(resource) | Step::Replace(resource) | Step::Blocked(resource) => {
+                        (Some(*resource), "creating")
+                    }
+                    Step::Update(resource, _) => (Some(*resource), "updating"),
+                    Step::Tidy(resource, _) if tidy => (Some(*resource), "updating"),
+                    Step::Delete(_) if result.problem.is_none() => (None, "deleting"),
+                    Step::Tidy(..) | Step::Delete(_) => continue,
+                };
+                let path = match (&step, resource) {
+                    (Step::Delete(path), _) | (_, Some(Resource { path, .. })) => path,
+                    _ => continue,
+                };
+                if failed.iter().any(|root| path.is_within(root)) {
+                    continue;
+                }
+                let failure = match self.step(&step, &mut result.snapshot).await {
+                    Ok(()) => continue,
+                    Err(Failure::Stale(error)) if looked_up.insert(path.clone()) => {
+                        match self.look_again(path, desired, &mut result.snapshot.tree).await {
+                            Ok(true) => continue 'plan,
+                            Ok(false) if !error.is_conflict() => continue 'plan,
+                            Err(error) if !error.is(rsc::NO_PRIVILEGE) => Failure::Cse(error),
+                            _ => Failure::Stale(error),
+                        }
+                    }
+                    Err(failure) => failure,
+                };
+                let problem = match (failure, resource) {
+                    (Failure::Known(problem), _) => problem,
+                    (Failure::Stale(error), Some(resource)) if error.is_conflict() => {
+                        taken(resource)
+                    }
+                    (Failure::Stale(error) | Failure::Cse(error), _) => {
+                        result.interrupted |= matches!(error, Error::Unavailable(_));
+                        result.foundation_lost |= error.is(rsc::NOT_FOUND)
+                            || matches!(&error, Error::Refused { detail, .. } if detail.contains("<ACP>"));
+                        error.problem(&format!("{verb} {path}"))
+                    }
+                };
+                result.problem.get_or_insert(problem);
+                if result.interrupted {
+                    return;
+                }
+                failed
+                    .extend(resource.filter(|_| verb == "creating").map(|resource| &resource.path));
+            }
+            return self.remember_ids(desired, &result.snapshot.tree);
+        }
+    }
+
+    fn remember_ids(&self, desired: &[Resource], tree: &Tree) {
+        for resource in
+            desired.iter().filter(|resource| matches!(resource.ty, Ty::Policy | Ty::Node))
+        {
+            let ours = tree.get(&resource.path).filter(|found| {
+                resource.ty == Ty::Policy || self.layout.options.identity.owns(found)
+            });
+            match ours.and_then(|found| found.text("ri")) {
+                Some(id) => self.ids.lock().insert(resource.path.clone(), id.into()),
+                None => self.ids.lock().remove(&resource.path),
+            };
+        }
+    }
+
+    /// Reads one subtree anew, and says whether it exists.
+    async fn look_again(
+        &self,
+        path: &Path,
+        desired: &[Resource],
+        tree: &mut Tree,
+    ) -> Result<bool, Error> {
+        let identity = &self.layout.options.identity;
+        let below: Vec<_> =
+            desired.iter().filter(|resource| resource.path.is_within(path)).cloned().collect();
+        let fresh = match *path == self.layout.ae {
+            // All the units lie below it.
+            true => retrieve(&self.session, identity, path)
+                .await?
+                .map(|found| (path.clone(), found))
+                .into_iter()
+                .collect(),
+            false => observe(&self.session, identity, path, &below).await?,
+        };
+        tree.retain(|other, _| !other.is_within(path));
+        tree.extend(fresh);
+        Ok(tree.contains_key(path))
+    }
+
+    async fn step(&self, step: &Step<'_>, snapshot: &mut Snapshot) -> Result<(), Failure> {
+        match step {
+            Step::Blocked(resource) => return Err(Failure::Known(taken(resource))),
+            Step::Delete(path) => self.delete(path, snapshot).await?,
+            Step::Tidy(resource, attributes) => {
+                drop(self.update(resource, attributes, snapshot).await)
+            }
+            Step::Update(resource, attributes) => {
+                self.update(resource, attributes, snapshot).await?
+            }
+            Step::Create(resource) => self.create(resource, snapshot).await?,
+            Step::Replace(resource) => {
+                self.try_out(resource).await?;
+                self.delete(&resource.path, snapshot).await?;
+                self.create(resource, snapshot).await?;
+            }
+        }
+        Ok(())
+    }
+
+    fn verdict(&self, key: &str) -> Option<Option<Problem>> {
+        self.verdicts
+            .lock()
+            .get(key)
+            .filter(|(when, _)| when.elapsed() < VERDICT)
+            .map(|(_, verdict)| verdict.clone())
+    }
+
+    fn refusal(&self, resource: &Resource, error: Error) -> Failure {
+        let flavor = self.session.client.flavor();
+        let problem = if resource.ty == Ty::Flex && flavor.means_unsupported(&error) {
+            tracing::debug!(?error, "specialization refused");
+            unsupported(&self.layout, flavor, &resource.key)
+        } else if resource.ty == Ty::Node && error.is(rsc::NO_PRIVILEGE) {
+            let identity = &self.layout.options.identity;
+            Reason::AccessDenied.with(format!(
+                "the CSE refuses <node> resources; give the originator {} the CREATE right on the CSEBase {}, or turn spec.nodes off",
+                identity.ae_id, identity.cse_base
+            ))
+        } else if error.is_conflict() || error.is(rsc::NOT_FOUND) {
+            return Failure::Stale(error);
+        } else {
+            return Failure::Cse(error);
+        };
+        Failure::Known(problem)
+    }
+
+    async fn create(&self, resource: &Resource, snapshot: &mut Snapshot) -> Result<(), Failure> {
+        let session = resource
+            .creator
+            .as_ref()
+            .map_or_else(|| self.session.clone(), |creator| self.session.acting_as(creator));
+        let found = self
+            .send(
+                &session,
+                resource.path.parent(),
+                resource,
+                self.with_links(|links| links.body(resource)),
+            )
+            .await?;
+        METRICS.sync_steps.count("create");
+        snapshot.tree.insert(resource.path.clone(), found);
+        snapshot.created.insert(resource.path.clone());
+        Ok(())
+    }
+
+    async fn send(
+        &self,
+        session: &Session,
+        parent: &str,
+        resource: &Resource,
+        body: Attributes,
+    ) -> Result<Found, Failure> {
+        // Devices of one type differ in the properties that they set, and a CSE may lack just one.
+        let shape = || body.keys().fold(resource.key.clone(), |shape, name| shape + " " + name);
+        let judged = matches!(resource.ty, Ty::Flex | Ty::Node);
+        if let Some(Some(problem)) = judged.then(|| self.verdict(&shape())).flatten() {
+            return Err(Failure::Known(problem));
+        }
+        let result = session
+            .create(parent, resource.ty, &resource.key, &body)
+            .await
+            .map_err(|error| self.refusal(resource, error));
+        if let Err(Failure::Known(problem)) = &result {
+            self.verdicts.lock().insert(shape(), (Instant::now(), Some(problem.clone())));
+        }
+        result
+    }
+
+    /// Before a flexContainer makes way for one of another type, makes sure that the CSE takes
+    /// the new type. The trial is below the inbox, out of applications' sight.
+    async fn try_out(&self, resource: &Resource) -> Result<(), Failure> {
+        if resource.ty != Ty::Flex || self.verdict(&resource.key).is_some() {
+            return Ok(());
+        }
+        let identity = &self.layout.options.identity;
+        let (session, name) = (
+            self.session.acting_as(&identity.inbox_id()),
+            format!("trial-{:x}", rand::random::<u32>()),
+        );
+        let mut body = self.with_links(|links| links.body(resource));
+        body.retain(|name, _| name != "acpi" && name != "nl");
+        body.insert("rn".into(), json!(name));
+        // If we are stopped before the DELETE, the CSE clears it away.
+        let end = self.session.client.now().checked_add(Duration::from_secs(300));
+        body.extend(end.ok().map(|end| ("et".to_owned(), json!(crate::onem2m::timestamp(end)))));
+        self.send(&session, &identity.inbox(), resource, body).await?;
+        session.delete(&identity.inbox().join(&name)).await.map_err(Failure::Cse)?;
+        self.verdicts.lock().insert(resource.key.clone(), (Instant::now(), None));
+        Ok(())
+    }
+
+    async fn update(
+        &self,
+        resource: &Resource,
+        attributes: &Attributes,
+        snapshot: &mut Snapshot,
+    ) -> Result<(), Failure> {
+        let (path, key) = (&resource.path, &resource.key);
+        let send = async |session: &Session| match resource.ty {
+            Ty::Flex => self.echoes.update(session, path, key, attributes).await,
+            _ => session.update(path, key, attributes).await,
+        };
+        let result = match (send(&self.session).await, &resource.creator) {
+            (Err(error), Some(creator)) if error.is(rsc::NO_PRIVILEGE) => {
+                send(&self.session.acting_as(creator)).await
+            }
+            (result, _) => result,
+        };
+        let answer = result.map_err(|error| self.refusal(resource, error))?;
+        METRICS.sync_steps.count("update");
+        if let Some(found) = snapshot.tree.get_mut(path) {
+            found.attributes.extend(attributes.clone().into_iter().chain(answer.attributes));
+        }
+        snapshot.updated.insert(path.clone());
+        Ok(())
+    }
+
+    async fn delete(&self, path: &Path, snapshot: &mut Snapshot) -> Result<(), Failure> {
+        super::teardown::delete(&self.session, &self.layout.options.identity, path)
+            .await
+            .map_err(Failure::Cse)?;
+        snapshot.tree.retain(|other, _| !other.is_within(path));
+        Ok(())
+    }
+}
+
+fn taken(resource: &Resource) -> Problem {
+    let id = resource
+        .creator
+        .as_ref()
+        .filter(|_| resource.ty == Ty::Ae)
+        .map(|id| format!(", or the AE-ID {id},"));
+    Reason::NameConflict.with(format!(
+        "{}{} belongs to someone else; choose another name, or delete it from the CSE",
+        resource.path,
+        id.unwrap_or(if resource.ty == Ty::Ae { ", or its AE-ID,".into() } else { String::new() })
+    ))
+}

@@ -1,0 +1,211 @@
+//! Compares the resources that should exist with those that do, with no I/O.
+
+use std::collections::{HashMap, HashSet};
+use std::time::Duration;
+
+use jiff::{SignedDuration, Timestamp};
+use serde_json::{Value, json};
+
+use crate::layout::{Layout, Resource};
+use crate::onem2m::{Attributes, Found, Path, Tree, Ty, same, timestamp};
+
+const MAX_RENEWAL_MARGIN: SignedDuration = SignedDuration::from_hours(30 * 24);
+
+#[derive(Debug)]
+pub enum Step<'a> {
+    Create(&'a Resource),
+    /// Deletes and creates, because a write-once attribute differs.
+    Replace(&'a Resource),
+    Update(&'a Resource, Attributes),
+    /// Drops attributes that the ontology no longer has. The CSE may have forgotten them too.
+    Tidy(&'a Resource, Attributes),
+    Delete(Path),
+    /// Someone else's resource has the name.
+    Blocked(&'a Resource),
+}
+
+/// What a plan needs besides the two trees.
+pub struct Links<'a> {
+    pub layout: &'a Layout,
+    /// The resource IDs of access policies and nodes.
+    pub ids: &'a HashMap<Path, String>,
+    pub now: Timestamp,
+    pub lifetime: Duration,
+    pub audit_interval: Duration,
+}
+
+impl Links<'_> {
+    fn policy(&self, resource: &Resource) -> Option<&String> {
+        self.ids.get(&resource.policy?.path(&self.layout.ae))
+    }
+
+    /// The content of a CREATE.
+    pub fn body(&self, resource: &Resource) -> Attributes {
+        let mut body = resource.attributes.clone();
+        body.retain(|_, value| !value.is_null());
+        body.insert("rn".into(), json!(resource.path.name()));
+        let optional = [
+            ("lbl", (!resource.labels.is_empty()).then(|| json!(resource.labels))),
+            ("acpi", self.policy(resource).map(|id| json!([id]))),
+            ("nl", resource.node.as_ref().and_then(|node| self.ids.get(node)).map(|id| json!(id))),
+            // Asks the CSE to record the creator, which is how we know our own later.
+            ("cr", resource.ty.has_creator().then_some(Value::Null)),
+        ];
+        body.extend(
+            optional.into_iter().filter_map(|(name, value)| Some((name.to_owned(), value?))),
+        );
+        body
+    }
+
+    /// Half-way through what remains of a short life, or a month before the end of a long one.
+    pub fn renewal(&self, found: &Found) -> Option<Timestamp> {
+        let end = found.time("et")?;
+        let half = found.time("lt").map_or(MAX_RENEWAL_MARGIN, |last| end.duration_since(last) / 2);
+        let audits = SignedDuration::try_from(3 * self.audit_interval).ok()?;
+        end.checked_sub(half.min(MAX_RENEWAL_MARGIN).max(audits)).ok()
+    }
+
+    fn is_ours(&self, resource: &Resource, found: &Found) -> bool {
+        // Policies have no creator, and some CSEs record none.
+        let unmarked = found.get("cr").is_none() && !matches!(resource.ty, Ty::Ae | Ty::Node);
+        self.layout.options.identity.owns(found)
+            || unmarked && resource.labels.iter().all(|label| found.has_label(label))
+    }
+
+    fn changes(&self, resource: &Resource, found: &Found) -> Attributes {
+        let mut changes = resource.attributes.clone();
+        changes.retain(|name, wanted| !agrees(name, wanted, found.get(name)));
+        if !resource.labels.iter().all(|label| found.has_label(label))
+            || found.texts("lbl").any(|label| is_stale(label, resource))
+        {
+            let theirs = found.texts("lbl").filter(|label| {
+                !is_stale(label, resource) && !resource.labels.iter().any(|ours| ours == label)
+            });
+            changes.insert(
+                "lbl".into(),
+                resource.labels.iter().map(String::as_str).chain(theirs).collect(),
+            );
+        }
+        match (resource.node.as_ref().map(|node| self.ids.get(node)), found.text("nl")) {
+            (Some(Some(id)), linked) if linked != Some(id) => {
+                drop(changes.insert("nl".into(), json!(id)))
+            }
+            (None, Some(_)) if !self.layout.options.nodes => {
+                drop(changes.insert("nl".into(), Value::Null))
+            }
+            _ => {}
+        }
+        if self.renewal(found).is_some_and(|due| due <= self.now) {
+            changes.extend(
+                self.now
+                    .checked_add(self.lifetime)
+                    .ok()
+                    .map(|end| ("et".to_owned(), json!(timestamp(end)))),
+            );
+        }
+        changes
+    }
+}
+
+fn is_stale(label: &str, resource: &Resource) -> bool {
+    let is_ours = ["Iwked-Technology:", "Iwked-Entity-Type:", crate::layout::DISCOVERED]
+        .iter()
+        .any(|key| label.starts_with(key));
+    is_ours && !resource.labels.iter().any(|wanted| wanted == label)
+}
+
+fn agrees(name: &str, wanted: &Value, found: Option<&Value>) -> bool {
+    /// CSEs fill in defaults, which are no difference.
+    fn covers(wanted: &Value, found: &Value) -> bool {
+        match (wanted, found) {
+            (Value::Object(wanted), Value::Object(found)) => wanted
+                .iter()
+                .all(|(key, value)| found.get(key).is_some_and(|other| covers(value, other))),
+            (Value::Array(wanted), Value::Array(found)) => {
+                wanted.len() == found.len() && wanted.iter().zip(found).all(|(a, b)| covers(a, b))
+            }
+            _ => same(wanted, found),
+        }
+    }
+    match (name, found) {
+        // The provider and CSE-ID in front are not always known, and must not cost a device its tree.
+        ("cnd", Some(found)) => {
+            let [a, b] =
+                [wanted, found].map(|text| text.as_str().unwrap_or_default().rsplit('/').take(2));
+            a.eq(b)
+        }
+        ("enc" | "pv" | "pvs", Some(found)) => covers(wanted, found),
+        (_, Some(found)) => same(wanted, found),
+        (_, None) => wanted.is_null() || wanted.as_array().is_some_and(Vec::is_empty),
+    }
+}
+
+/// Parents come before children, and deletions last, so that the old stays until the new is there.
+pub fn plan<'a>(desired: &'a [Resource], observed: &Tree, links: &Links<'_>) -> Vec<Step<'a>> {
+    let mut steps = Vec::new();
+    // Subtrees whose observed contents no longer count.
+    let (mut replaced, mut blocked): (Vec<&Path>, Vec<&Path>) = Default::default();
+    let under = |roots: &[&Path], path: &Path| roots.iter().any(|root| path.is_within(root));
+    for resource in desired {
+        let path = &resource.path;
+        if under(&blocked, path) {
+            continue;
+        }
+        let Some(found) = observed.get(path).filter(|_| !under(&replaced, path)) else {
+            steps.push(Step::Create(resource));
+            continue;
+        };
+        if !links.is_ours(resource, found) {
+            steps.push(Step::Blocked(resource));
+            blocked.push(path);
+            continue;
+        }
+        let changes = links.changes(resource, found);
+        let write_once = |name: &String| {
+            resource.ty == Ty::Instance || matches!(name.as_str(), "cnd" | "gisn" | "api" | "dcrp")
+        };
+        if found.key != resource.key || changes.keys().any(write_once) {
+            steps.push(Step::Replace(resource));
+            replaced.push(path);
+            continue;
+        }
+        if let Some(id) =
+            links.policy(resource).filter(|_| links.layout.options.flavor.updates_policies())
+            && !found.texts("acpi").map(|id| id.rsplit('/').next()).eq([id.rsplit('/').next()])
+        {
+            // A CSE takes `acpi` only on its own.
+            steps.push(Step::Update(
+                resource,
+                Attributes::from_iter([("acpi".into(), json!([id]))]),
+            ));
+        }
+        if !changes.is_empty() {
+            steps.push(Step::Update(resource, changes));
+        }
+        let unknown = |name: &&String| {
+            !crate::names::is_attribute(name)
+                && !resource.attributes.contains_key(*name)
+                && !resource.variables.contains(name)
+        };
+        let leftovers: Attributes = found
+            .attributes
+            .keys()
+            .filter(unknown)
+            .filter(|name| found.get(name).is_some())
+            .map(|name| (name.clone(), Value::Null))
+            .collect();
+        if resource.ty == Ty::Flex && !leftovers.is_empty() {
+            steps.push(Step::Tidy(resource, leftovers));
+        }
+    }
+    let wanted: HashSet<&str> = desired.iter().map(|resource| &*resource.path).collect();
+    for (path, found) in observed {
+        let is_stray = !wanted.contains(&**path)
+            && wanted.contains(path.parent())
+            && links.layout.options.identity.owns(found);
+        if is_stray && !under(&replaced, path) && !under(&blocked, path) {
+            steps.push(Step::Delete(path.clone()));
+        }
+    }
+    steps
+}
