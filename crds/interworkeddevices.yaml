@@ -47,6 +47,7 @@ spec:
             properties:
               address:
                 description: Its address on the area network. Defaults to the name.
+                nullable: true
                 type: string
               appearsAs:
                 description: Abstract devices that mirror this one through the ontology's conversions.
@@ -57,6 +58,7 @@ spec:
                       type: string
                     name:
                       description: Its resourceName. Defaults to <device>-<class>.
+                      nullable: true
                       type: string
                   required:
                   - class
@@ -73,6 +75,7 @@ spec:
                 type: string
               properties:
                 description: ThingProperty values by name.
+                nullable: true
                 type: object
                 x-kubernetes-preserve-unknown-fields: true
               proxyRef:
@@ -97,9 +100,11 @@ spec:
                     count:
                       description: How many instances there are. Several are numbered _01, _02 and so on.
                       minimum: 0.0
+                      nullable: true
                       type: integer
                     function:
                       description: The Function that these instances expose. Its name is appended to theirs.
+                      nullable: true
                       type: string
                     operations:
                       description: The optional operations that they support.
@@ -109,6 +114,7 @@ spec:
                     services:
                       description: Optional or repeated sub-services, in the form of this entry.
                       items:
+                        nullable: true
                         type: object
                         x-kubernetes-preserve-unknown-fields: true
                       type: array
@@ -126,9 +132,11 @@ spec:
                     count:
                       description: How many instances there are. Several are numbered _01, _02 and so on.
                       minimum: 0.0
+                      nullable: true
                       type: integer
                     properties:
                       description: ThingProperty values by name.
+                      nullable: true
                       type: object
                       x-kubernetes-preserve-unknown-fields: true
                     services:
@@ -141,9 +149,11 @@ spec:
                           count:
                             description: How many instances there are. Several are numbered _01, _02 and so on.
                             minimum: 0.0
+                            nullable: true
                             type: integer
                           function:
                             description: The Function that these instances expose. Its name is appended to theirs.
+                            nullable: true
                             type: string
                           operations:
                             description: The optional operations that they support.
@@ -153,6 +163,7 @@ spec:
                           services:
                             description: Optional or repeated sub-services, in the form of this entry.
                             items:
+                              nullable: true
                               type: object
                               x-kubernetes-preserve-unknown-fields: true
                             type: array
@@ -163,6 +174,7 @@ spec:
                     subDevices:
                       description: Its own sub-devices, in the form of this entry.
                       items:
+                        nullable: true
                         type: object
                         x-kubernetes-preserve-unknown-fields: true
                       type: array
@@ -178,6 +190,7 @@ spec:
             default:
               observedGeneration: -1
             description: What the operator last saw.
+            nullable: true
             properties:
               conditions:
                 description: Ready, and Reconciling or Stalled while they are true.
@@ -232,6 +245,7 @@ spec:
                 x-kubernetes-list-type: map
               lastHandledReconcileAt:
                 description: The last reconcile.fluxcd.io/requestedAt annotation that was acted on.
+                nullable: true
                 type: string
               observedGeneration:
                 default: 0
@@ -240,9 +254,11 @@ spec:
                 type: integer
               path:
                 description: Its resource's address in the CSE.
+                nullable: true
                 type: string
               reachable:
                 description: Whether the network reaches it. Unset while that is unknown.
+                nullable: true
                 type: boolean
             type: object
         required:

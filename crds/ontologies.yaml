@@ -59,9 +59,11 @@ spec:
                       properties:
                         configMapRef:
                           description: A key of a ConfigMap's data or binaryData, which may be gzipped.
+                          nullable: true
                           properties:
                             key:
                               description: The key. An ontology's may be left out if the ConfigMap has only one.
+                              nullable: true
                               pattern: ^[-._a-zA-Z0-9]+$
                               type: string
                             name:
@@ -75,13 +77,16 @@ spec:
                           type: object
                         inline:
                           description: The document itself. Give one of inline, configMapRef and url.
+                          nullable: true
                           type: string
                         sha256:
                           description: The SHA-256 that the bytes at the URL must have.
+                          nullable: true
                           pattern: ^[0-9a-fA-F]{64}$
                           type: string
                         url:
                           description: An http or https URL.
+                          nullable: true
                           pattern: ^https?://
                           type: string
                       type: object
@@ -105,9 +110,11 @@ spec:
                 properties:
                   configMapRef:
                     description: A key of a ConfigMap's data or binaryData, which may be gzipped.
+                    nullable: true
                     properties:
                       key:
                         description: The key. An ontology's may be left out if the ConfigMap has only one.
+                        nullable: true
                         pattern: ^[-._a-zA-Z0-9]+$
                         type: string
                       name:
@@ -121,13 +128,16 @@ spec:
                     type: object
                   inline:
                     description: The document itself. Give one of inline, configMapRef and url.
+                    nullable: true
                     type: string
                   sha256:
                     description: The SHA-256 that the bytes at the URL must have.
+                    nullable: true
                     pattern: ^[0-9a-fA-F]{64}$
                     type: string
                   url:
                     description: An http or https URL.
+                    nullable: true
                     pattern: ^https?://
                     type: string
                 type: object
@@ -138,6 +148,7 @@ spec:
             default:
               observedGeneration: -1
             description: What the operator last saw.
+            nullable: true
             properties:
               conditions:
                 description: Ready, and Reconciling or Stalled while they are true.
@@ -193,6 +204,7 @@ spec:
               devices:
                 description: Its device classes.
                 minimum: 0.0
+                nullable: true
                 type: integer
               diagnostics:
                 description: The first 20 errors and warnings, as `ipe check` prints them.
@@ -201,9 +213,11 @@ spec:
                 type: array
               iri:
                 description: The IRI of the last good model.
+                nullable: true
                 type: string
               lastHandledReconcileAt:
                 description: The last reconcile.fluxcd.io/requestedAt annotation that was acted on.
+                nullable: true
                 type: string
               observedGeneration:
                 default: 0
@@ -213,10 +227,12 @@ spec:
               operations:
                 description: Its operation classes.
                 minimum: 0.0
+                nullable: true
                 type: integer
               services:
                 description: Its service classes.
                 minimum: 0.0
+                nullable: true
                 type: integer
             type: object
         required:

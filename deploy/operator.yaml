@@ -62,6 +62,7 @@ spec:
               credentialsRef:
                 description: A Secret with token, username and password, tls.crt and
                   tls.key, or ca.crt.
+                nullable: true
                 properties:
                   name:
                     description: The object's name.
@@ -84,6 +85,7 @@ spec:
                 type: string
               id:
                 description: Its CSE-ID. Read from the CSE where it allows.
+                nullable: true
                 type: string
               maxConcurrentRequests:
                 default: 8
@@ -99,6 +101,7 @@ spec:
               policyFile:
                 description: Keeps a ConfigMap filled with the specializations of
                   all of this CSE's proxies.
+                nullable: true
                 properties:
                   configMapRef:
                     description: The ConfigMap to fill, which is created if need be.
@@ -108,6 +111,7 @@ spec:
                       key:
                         description: The key. An ontology's may be left out if the
                           ConfigMap has only one.
+                        nullable: true
                         pattern: ^[-._a-zA-Z0-9]+$
                         type: string
                       name:
@@ -122,6 +126,7 @@ spec:
                   workloadRef:
                     description: The workload that runs the CSE. Its pods are rolled
                       when the file changes.
+                    nullable: true
                     properties:
                       kind:
                         description: The workload's kind.
@@ -145,10 +150,12 @@ spec:
               release:
                 default: "3"
                 description: The oneM2M release to speak.
+                nullable: true
                 pattern: ^(2a|[2-5])$
                 x-kubernetes-int-or-string: true
               serviceProviderID:
                 description: Its M2M-SP-ID. Read from the CSE where it allows.
+                nullable: true
                 type: string
               url:
                 description: Its HTTP endpoint, without the CSEBase's name.
@@ -162,6 +169,7 @@ spec:
             default:
               observedGeneration: -1
             description: What the operator last saw.
+            nullable: true
             properties:
               conditions:
                 description: Ready, and Reconciling or Stalled while they are true.
@@ -220,10 +228,12 @@ spec:
                 - ACME
                 - tinyIoT
                 - mobius4
+                nullable: true
                 type: string
               lastHandledReconcileAt:
                 description: The last reconcile.fluxcd.io/requestedAt annotation that
                   was acted on.
+                nullable: true
                 type: string
               observedGeneration:
                 default: 0
@@ -233,6 +243,7 @@ spec:
                 type: integer
               policyDigest:
                 description: The digest of the policy file last written.
+                nullable: true
                 type: string
             type: object
         required:
@@ -297,6 +308,7 @@ spec:
             properties:
               address:
                 description: Its address on the area network. Defaults to the name.
+                nullable: true
                 type: string
               appearsAs:
                 description: Abstract devices that mirror this one through the ontology's
@@ -308,6 +320,7 @@ spec:
                       type: string
                     name:
                       description: Its resourceName. Defaults to <device>-<class>.
+                      nullable: true
                       type: string
                   required:
                   - class
@@ -325,6 +338,7 @@ spec:
                 type: string
               properties:
                 description: ThingProperty values by name.
+                nullable: true
                 type: object
                 x-kubernetes-preserve-unknown-fields: true
               proxyRef:
@@ -351,10 +365,12 @@ spec:
                       description: How many instances there are. Several are numbered
                         _01, _02 and so on.
                       minimum: 0
+                      nullable: true
                       type: integer
                     function:
                       description: The Function that these instances expose. Its name
                         is appended to theirs.
+                      nullable: true
                       type: string
                     operations:
                       description: The optional operations that they support.
@@ -365,6 +381,7 @@ spec:
                       description: Optional or repeated sub-services, in the form
                         of this entry.
                       items:
+                        nullable: true
                         type: object
                         x-kubernetes-preserve-unknown-fields: true
                       type: array
@@ -384,9 +401,11 @@ spec:
                       description: How many instances there are. Several are numbered
                         _01, _02 and so on.
                       minimum: 0
+                      nullable: true
                       type: integer
                     properties:
                       description: ThingProperty values by name.
+                      nullable: true
                       type: object
                       x-kubernetes-preserve-unknown-fields: true
                     services:
@@ -401,10 +420,12 @@ spec:
                             description: How many instances there are. Several are
                               numbered _01, _02 and so on.
                             minimum: 0
+                            nullable: true
                             type: integer
                           function:
                             description: The Function that these instances expose.
                               Its name is appended to theirs.
+                            nullable: true
                             type: string
                           operations:
                             description: The optional operations that they support.
@@ -415,6 +436,7 @@ spec:
                             description: Optional or repeated sub-services, in the
                               form of this entry.
                             items:
+                              nullable: true
                               type: object
                               x-kubernetes-preserve-unknown-fields: true
                             type: array
@@ -425,6 +447,7 @@ spec:
                     subDevices:
                       description: Its own sub-devices, in the form of this entry.
                       items:
+                        nullable: true
                         type: object
                         x-kubernetes-preserve-unknown-fields: true
                       type: array
@@ -440,6 +463,7 @@ spec:
             default:
               observedGeneration: -1
             description: What the operator last saw.
+            nullable: true
             properties:
               conditions:
                 description: Ready, and Reconciling or Stalled while they are true.
@@ -494,6 +518,7 @@ spec:
               lastHandledReconcileAt:
                 description: The last reconcile.fluxcd.io/requestedAt annotation that
                   was acted on.
+                nullable: true
                 type: string
               observedGeneration:
                 default: 0
@@ -503,9 +528,11 @@ spec:
                 type: integer
               path:
                 description: Its resource's address in the CSE.
+                nullable: true
                 type: string
               reachable:
                 description: Whether the network reaches it. Unset while that is unknown.
+                nullable: true
                 type: boolean
             type: object
         required:
@@ -593,16 +620,19 @@ spec:
                 type: array
               ae:
                 description: The IPE's AE. Fixed once the tree exists.
+                nullable: true
                 properties:
                   id:
                     description: Its AE-ID. Defaults to C<namespace>.<name>, shortened
                       to 30 characters.
                     maxLength: 100
+                    nullable: true
                     pattern: ^[CS][-._A-Za-z0-9]+$
                     type: string
                   name:
                     description: Its resourceName. Defaults to <namespace>.<name>.
                     maxLength: 100
+                    nullable: true
                     pattern: ^[A-Za-z0-9][-._A-Za-z0-9]*$
                     type: string
                 type: object
@@ -620,17 +650,21 @@ spec:
                   properties:
                     dataPoint:
                       description: The DataPoint to bind. Give this or operation.
+                      nullable: true
                       type: string
                     device:
                       description: Limits the binding to devices of this class.
+                      nullable: true
                       type: string
                     http:
                       description: Requests. Paths take {address}, {name}, {service},
                         {index} and the payload's placeholders.
+                      nullable: true
                       properties:
                         contentType:
                           description: The body's media type. Placeholders are escaped
                             to suit JSON, XML or a form.
+                          nullable: true
                           type: string
                         method:
                           description: The method for path. Defaults to PUT for a
@@ -641,14 +675,17 @@ spec:
                           - PUT
                           - PATCH
                           - DELETE
+                          nullable: true
                           type: string
                         path:
                           description: The path, with any query, that takes the DataPoint's
                             value or the invocation.
+                          nullable: true
                           type: string
                         poll:
                           description: The path to GET the DataPoint from. Bindings
                             with the same path share one request.
+                          nullable: true
                           type: string
                         push:
                           description: Takes the DataPoint from documents that the
@@ -657,6 +694,7 @@ spec:
                       type: object
                     modbus:
                       description: Registers.
+                      nullable: true
                       properties:
                         address:
                           description: 'The address on the wire, counted from 0: a
@@ -674,11 +712,13 @@ spec:
                         deadband:
                           description: The least change, after scaling, that is reported.
                           format: double
+                          nullable: true
                           type: number
                         length:
                           description: How many registers a String has.
                           maximum: 123
                           minimum: 1
+                          nullable: true
                           type: integer
                         stride:
                           default: 0
@@ -708,6 +748,7 @@ spec:
                           - Float32
                           - Float64
                           - String
+                          nullable: true
                           type: string
                         wordOrder:
                           default: BigEndian
@@ -720,6 +761,7 @@ spec:
                           description: What an operation writes. Defaults to its one
                             input.
                           format: double
+                          nullable: true
                           type: number
                       required:
                       - address
@@ -728,45 +770,55 @@ spec:
                     mqtt:
                       description: Topics. They take {prefix}, {address}, {name},
                         {service} and {index}.
+                      nullable: true
                       properties:
                         commandTopic:
                           description: Where it takes the DataPoint's value or the
                             invocation.
+                          nullable: true
                           type: string
                         eventTopic:
                           description: Where it starts the operation itself.
+                          nullable: true
                           type: string
                         qos:
                           description: The QoS of commands. Defaults to 1.
                           maximum: 2
                           minimum: 0
+                          nullable: true
                           type: integer
                         resultTopic:
                           description: Where it answers the operation. An answer with
                             no "id" goes to the oldest open invocation.
+                          nullable: true
                           type: string
                         retain:
                           description: Has the broker retain the DataPoint's command.
                           type: boolean
                         stateTopic:
                           description: Where the device reports the DataPoint.
+                          nullable: true
                           type: string
                       type: object
                     offset:
                       description: Added after scaling.
                       format: double
+                      nullable: true
                       type: number
                     operation:
                       description: The operation to bind.
+                      nullable: true
                       type: string
                     payload:
                       description: A template for what is sent to the device. Takes
                         {value}, or {id}, {input} and {input.<Name>}, and the placeholders
                         of a topic.
+                      nullable: true
                       type: string
                     pointer:
                       description: A JSON pointer to the value, or to an operation's
                         output, in what the device sends.
+                      nullable: true
                       type: string
                     raw:
                       description: The device sends and takes plain text, not JSON.
@@ -775,6 +827,7 @@ spec:
                       description: The DataPoint's value is the device's times scale,
                         plus offset.
                       format: double
+                      nullable: true
                       type: number
                     service:
                       description: The service's class. The binding also serves its
@@ -830,6 +883,7 @@ spec:
                     address:
                       description: Its address on the area network. Defaults to the
                         name.
+                      nullable: true
                       type: string
                     appearsAs:
                       description: Abstract devices that mirror this one through the
@@ -841,6 +895,7 @@ spec:
                             type: string
                           name:
                             description: Its resourceName. Defaults to <device>-<class>.
+                            nullable: true
                             type: string
                         required:
                         - class
@@ -861,6 +916,7 @@ spec:
                       type: string
                     properties:
                       description: ThingProperty values by name.
+                      nullable: true
                       type: object
                       x-kubernetes-preserve-unknown-fields: true
                     services:
@@ -876,10 +932,12 @@ spec:
                             description: How many instances there are. Several are
                               numbered _01, _02 and so on.
                             minimum: 0
+                            nullable: true
                             type: integer
                           function:
                             description: The Function that these instances expose.
                               Its name is appended to theirs.
+                            nullable: true
                             type: string
                           operations:
                             description: The optional operations that they support.
@@ -890,6 +948,7 @@ spec:
                             description: Optional or repeated sub-services, in the
                               form of this entry.
                             items:
+                              nullable: true
                               type: object
                               x-kubernetes-preserve-unknown-fields: true
                             type: array
@@ -910,9 +969,11 @@ spec:
                             description: How many instances there are. Several are
                               numbered _01, _02 and so on.
                             minimum: 0
+                            nullable: true
                             type: integer
                           properties:
                             description: ThingProperty values by name.
+                            nullable: true
                             type: object
                             x-kubernetes-preserve-unknown-fields: true
                           services:
@@ -927,10 +988,12 @@ spec:
                                   description: How many instances there are. Several
                                     are numbered _01, _02 and so on.
                                   minimum: 0
+                                  nullable: true
                                   type: integer
                                 function:
                                   description: The Function that these instances expose.
                                     Its name is appended to theirs.
+                                  nullable: true
                                   type: string
                                 operations:
                                   description: The optional operations that they support.
@@ -941,6 +1004,7 @@ spec:
                                   description: Optional or repeated sub-services,
                                     in the form of this entry.
                                   items:
+                                    nullable: true
                                     type: object
                                     x-kubernetes-preserve-unknown-fields: true
                                   type: array
@@ -952,6 +1016,7 @@ spec:
                             description: Its own sub-devices, in the form of this
                               entry.
                             items:
+                              nullable: true
                               type: object
                               x-kubernetes-preserve-unknown-fields: true
                             type: array
@@ -973,6 +1038,7 @@ spec:
                 type: string
               instance:
                 description: Where the proxy runs.
+                nullable: true
                 properties:
                   nodeSelector:
                     additionalProperties:
@@ -982,6 +1048,7 @@ spec:
                   notificationURL:
                     description: How the CSE reaches the instance, if not by its Service's
                       name.
+                    nullable: true
                     pattern: ^https?://
                     type: string
                   placement:
@@ -995,11 +1062,13 @@ spec:
                     type: string
                   resources:
                     description: The container's resources.
+                    nullable: true
                     type: object
                     x-kubernetes-preserve-unknown-fields: true
                   tlsSecretRef:
                     description: A Secret with the tls.crt and tls.key to receive
                       notifications with.
+                    nullable: true
                     properties:
                       name:
                         description: The object's name.
@@ -1076,14 +1145,17 @@ spec:
               network:
                 description: 'The area network: one of mqtt, zigbee2mqtt, http and
                   modbus. With none, there is only the tree.'
+                nullable: true
                 properties:
                   http:
                     description: Devices with an HTTP API.
+                    nullable: true
                     properties:
                       credentialsRef:
                         description: A Secret with token, username and password, tls.crt
                           and tls.key, or ca.crt for requests to devices, and with
                           pushToken for requests from them.
+                        nullable: true
                         properties:
                           name:
                             description: The object's name.
@@ -1095,54 +1167,54 @@ spec:
                         - name
                         type: object
                       pollInterval:
-                        default: 10s
-                        description: The time between two polls of a device.
+                        description: The time between two polls of a device. Defaults
+                          to 10s.
                         pattern: ^([0-9]+(\.[0-9]+)?(ms|s|m|h))+$
                         type: string
                       timeout:
-                        default: 5s
-                        description: How long a request may take.
+                        description: How long a request may take. Defaults to 5s.
                         pattern: ^([0-9]+(\.[0-9]+)?(ms|s|m|h))+$
                         type: string
                       url:
-                        default: http://{address}
                         description: What the bindings' paths are appended to. Takes
-                          {address} and {name}.
+                          {address} and {name}. Defaults to http://{address}.
                         pattern: ^https?://
                         type: string
                     type: object
                   modbus:
                     description: Modbus TCP devices and gateways.
+                    nullable: true
                     properties:
                       maxGap:
-                        default: 0
                         description: How many unbound registers or bits one read may
-                          span. Many devices refuse any.
+                          span. Many devices refuse any. Defaults to 0.
                         maximum: 65535
                         minimum: 0
                         type: integer
                       pollInterval:
-                        default: 1s
-                        description: The time between two polls of a device.
+                        description: The time between two polls of a device. Defaults
+                          to 1s.
                         pattern: ^([0-9]+(\.[0-9]+)?(ms|s|m|h))+$
                         type: string
                       timeout:
-                        default: 1s
-                        description: How long a request may take.
+                        description: How long a request may take. Defaults to 1s.
                         pattern: ^([0-9]+(\.[0-9]+)?(ms|s|m|h))+$
                         type: string
                       url:
                         description: The gateway, tcp://host:502, of the devices whose
                           address is only a unit ID.
+                        nullable: true
                         pattern: ^tcp://
                         type: string
                     type: object
                   mqtt:
                     description: Devices that speak MQTT.
+                    nullable: true
                     properties:
                       credentialsRef:
                         description: A Secret with username and password, tls.crt
                           and tls.key, or ca.crt.
+                        nullable: true
                         properties:
                           name:
                             description: The object's name.
@@ -1154,17 +1226,18 @@ spec:
                         - name
                         type: object
                       discovery:
-                        default: false
                         description: Adds the devices that announce themselves on
-                          <topicPrefix>/<address>/$announce.
+                          <topicPrefix>/<address>/$announce. Defaults to false.
                         type: boolean
                       statusTopic:
                         description: Where devices say online or offline, if not on
                           $status. Takes {prefix}, {address} and {name}.
+                        nullable: true
                         type: string
                       topicPrefix:
                         description: What the default topics start with. Defaults
                           to <namespace>/<proxy name>.
+                        nullable: true
                         type: string
                       url:
                         description: 'The broker: mqtt://host:1883 or mqtts://host:8883.'
@@ -1175,14 +1248,15 @@ spec:
                     type: object
                   zigbee2mqtt:
                     description: Zigbee devices behind Zigbee2MQTT.
+                    nullable: true
                     properties:
                       baseTopic:
-                        default: zigbee2mqtt
-                        description: Zigbee2MQTT's base_topic.
+                        description: Zigbee2MQTT's base_topic. Defaults to zigbee2mqtt.
                         type: string
                       credentialsRef:
                         description: A Secret with username and password, tls.crt
                           and tls.key, or ca.crt.
+                        nullable: true
                         properties:
                           name:
                             description: The object's name.
@@ -1245,10 +1319,12 @@ spec:
                       description: How many instances there are. Several are numbered
                         _01, _02 and so on.
                       minimum: 0
+                      nullable: true
                       type: integer
                     function:
                       description: The Function that these instances expose. Its name
                         is appended to theirs.
+                      nullable: true
                       type: string
                     operations:
                       description: The optional operations that they support.
@@ -1259,6 +1335,7 @@ spec:
                       description: Optional or repeated sub-services, in the form
                         of this entry.
                       items:
+                        nullable: true
                         type: object
                         x-kubernetes-preserve-unknown-fields: true
                       type: array
@@ -1278,6 +1355,7 @@ spec:
             default:
               observedGeneration: -1
             description: What the operator last saw.
+            nullable: true
             properties:
               conditions:
                 description: Ready, and Reconciling or Stalled while they are true.
@@ -1331,6 +1409,7 @@ spec:
                 x-kubernetes-list-type: map
               devices:
                 description: The inventory in numbers.
+                nullable: true
                 properties:
                   absent:
                     description: Those that have no resources, because they are offline
@@ -1380,6 +1459,7 @@ spec:
               lastHandledReconcileAt:
                 description: The last reconcile.fluxcd.io/requestedAt annotation that
                   was acted on.
+                nullable: true
                 type: string
               observedGeneration:
                 default: 0
@@ -1389,6 +1469,7 @@ spec:
                 type: integer
               tree:
                 description: Where the tree is. Set once the AE is registered.
+                nullable: true
                 properties:
                   aeID:
                     description: The AE-ID.
@@ -1508,10 +1589,12 @@ spec:
                         configMapRef:
                           description: A key of a ConfigMap's data or binaryData,
                             which may be gzipped.
+                          nullable: true
                           properties:
                             key:
                               description: The key. An ontology's may be left out
                                 if the ConfigMap has only one.
+                              nullable: true
                               pattern: ^[-._a-zA-Z0-9]+$
                               type: string
                             name:
@@ -1526,14 +1609,17 @@ spec:
                         inline:
                           description: The document itself. Give one of inline, configMapRef
                             and url.
+                          nullable: true
                           type: string
                         sha256:
                           description: The SHA-256 that the bytes at the URL must
                             have.
+                          nullable: true
                           pattern: ^[0-9a-fA-F]{64}$
                           type: string
                         url:
                           description: An http or https URL.
+                          nullable: true
                           pattern: ^https?://
                           type: string
                       type: object
@@ -1559,10 +1645,12 @@ spec:
                   configMapRef:
                     description: A key of a ConfigMap's data or binaryData, which
                       may be gzipped.
+                    nullable: true
                     properties:
                       key:
                         description: The key. An ontology's may be left out if the
                           ConfigMap has only one.
+                        nullable: true
                         pattern: ^[-._a-zA-Z0-9]+$
                         type: string
                       name:
@@ -1577,13 +1665,16 @@ spec:
                   inline:
                     description: The document itself. Give one of inline, configMapRef
                       and url.
+                    nullable: true
                     type: string
                   sha256:
                     description: The SHA-256 that the bytes at the URL must have.
+                    nullable: true
                     pattern: ^[0-9a-fA-F]{64}$
                     type: string
                   url:
                     description: An http or https URL.
+                    nullable: true
                     pattern: ^https?://
                     type: string
                 type: object
@@ -1594,6 +1685,7 @@ spec:
             default:
               observedGeneration: -1
             description: What the operator last saw.
+            nullable: true
             properties:
               conditions:
                 description: Ready, and Reconciling or Stalled while they are true.
@@ -1648,6 +1740,7 @@ spec:
               devices:
                 description: Its device classes.
                 minimum: 0
+                nullable: true
                 type: integer
               diagnostics:
                 description: The first 20 errors and warnings, as `ipe check` prints
@@ -1657,10 +1750,12 @@ spec:
                 type: array
               iri:
                 description: The IRI of the last good model.
+                nullable: true
                 type: string
               lastHandledReconcileAt:
                 description: The last reconcile.fluxcd.io/requestedAt annotation that
                   was acted on.
+                nullable: true
                 type: string
               observedGeneration:
                 default: 0
@@ -1671,10 +1766,12 @@ spec:
               operations:
                 description: Its operation classes.
                 minimum: 0
+                nullable: true
                 type: integer
               services:
                 description: Its service classes.
                 minimum: 0
+                nullable: true
                 type: integer
             type: object
         required:

@@ -31,12 +31,25 @@ pub trait Kind:
     fn standing(status: &Self::State) -> &Standing;
 }
 
+/// A key with nothing after it means "not set", as it does to the API server.
+fn drop_nulls(value: &mut Value) {
+    match value {
+        Value::Array(items) => items.iter_mut().for_each(drop_nulls),
+        Value::Object(members) => members.retain(|_, member| {
+            drop_nulls(member);
+            !member.is_null()
+        }),
+        _ => {}
+    }
+}
+
 /// `place` is the value's own path, such as `spec.`.
 pub fn typed<T: DeserializeOwned>(
-    value: Value,
+    mut value: Value,
     place: &str,
     strictness: Strictness,
 ) -> Result<T, Problem> {
+    drop_nulls(&mut value);
     let mut unknown = Vec::new();
     let mut note = |path: serde_ignored::Path<'_>| {
         unknown.push(format!("{place}{}", path.to_string().replace(".?", "")))

@@ -40,7 +40,7 @@ pub fn crds() -> anyhow::Result<Vec<(String, String)>> {
     all.into_iter().map(render).collect()
 }
 
-/// Unwraps the lines of doc comments, and drops the formats and nulls that API servers warn of.
+/// Unwraps the lines of doc comments, and drops the formats that API servers warn of.
 fn tidy(schema: &mut Value) {
     match schema {
         Value::Array(items) => items.iter_mut().for_each(tidy),
@@ -55,13 +55,27 @@ fn tidy(schema: &mut Value) {
             {
                 members.remove("format");
             }
-            // A null is then pruned, and so reads as "not set".
-            members.remove("nullable");
+            // Helm refuses a chart that has `null` in an `enum`.
             if let Some(Value::Array(choices)) = members.get_mut("enum") {
                 choices.retain(|choice| !choice.is_null());
+            }
+            if let Some(network) = members.get_mut("network") {
+                describe_defaults(network);
             }
             members.values_mut().for_each(tidy);
         }
         _ => {}
     }
+}
+
+/// Moves defaults into descriptions. When server-side apply removes a driver, older API servers
+/// keep the fields that they defaulted, and with them the driver.
+fn describe_defaults(schema: &mut Value) {
+    let Value::Object(members) = schema else { return };
+    if let (Some(default), Some(Value::String(text))) =
+        (members.remove("default"), members.get_mut("description"))
+    {
+        *text += &format!(" Defaults to {}.", crate::onem2m::to_content(&default));
+    }
+    members.values_mut().for_each(describe_defaults);
 }

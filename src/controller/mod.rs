@@ -165,6 +165,11 @@ async fn serve_terms(shared: &Arc<Shared>, mut standing: watch::Receiver<Standin
                 if matches!(current, Standing::Standby(_)) {
                     return tracing::warn!("the Lease is lost; stopping at once");
                 }
+                if current == Standing::InDoubt {
+                    tracing::warn!(
+                        "the Lease cannot be renewed; data keeps flowing, but sync is paused"
+                    );
+                }
                 contexts.iter().for_each(|context| context.set_doubt(current == Standing::InDoubt));
             }
             std::future::pending().await

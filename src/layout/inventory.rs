@@ -110,7 +110,7 @@ impl DeviceSpec {
 }
 
 pub fn any_object(_: &mut schemars::SchemaGenerator) -> schemars::Schema {
-    schemars::json_schema!({"type": "object", "x-kubernetes-preserve-unknown-fields": true})
+    schemars::json_schema!({"type": "object", "nullable": true, "x-kubernetes-preserve-unknown-fields": true})
 }
 
 /// A CRD's schema cannot refer to itself, so nested entries are checked when they are read.

@@ -24,7 +24,7 @@ use tokio_util::sync::CancellationToken;
 
 use crate::egress;
 
-const MAX_CONNECTIONS: u32 = 1024;
+const MAX_CONNECTIONS: u32 = 512;
 /// For a TLS handshake, for a request's headers, and for an idle connection.
 const HEADER_TIMEOUT: Duration = Duration::from_secs(10);
 const REQUEST_TIMEOUT: Duration = Duration::from_secs(12);

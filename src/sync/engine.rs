@@ -470,7 +470,7 @@ impl Engine {
                 Wish::Keep => {}
                 Wish::Dormant(_) if absent && was_absent => {}
                 Wish::Present(_) | Wish::Dormant(_) if !absent => {
-                    drop(audit.unchecked.insert(root.clone()))
+                    audit.unchecked.insert(root.clone());
                 }
                 _ => work.push(root.clone()),
             }

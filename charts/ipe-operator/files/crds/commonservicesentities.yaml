@@ -44,6 +44,7 @@ spec:
             properties:
               credentialsRef:
                 description: A Secret with token, username and password, tls.crt and tls.key, or ca.crt.
+                nullable: true
                 properties:
                   name:
                     description: The object's name.
@@ -65,6 +66,7 @@ spec:
                 type: string
               id:
                 description: Its CSE-ID. Read from the CSE where it allows.
+                nullable: true
                 type: string
               maxConcurrentRequests:
                 default: 8
@@ -80,6 +82,7 @@ spec:
                 type: string
               policyFile:
                 description: Keeps a ConfigMap filled with the specializations of all of this CSE's proxies.
+                nullable: true
                 properties:
                   configMapRef:
                     description: >-
@@ -88,6 +91,7 @@ spec:
                     properties:
                       key:
                         description: The key. An ontology's may be left out if the ConfigMap has only one.
+                        nullable: true
                         pattern: ^[-._a-zA-Z0-9]+$
                         type: string
                       name:
@@ -101,6 +105,7 @@ spec:
                     type: object
                   workloadRef:
                     description: The workload that runs the CSE. Its pods are rolled when the file changes.
+                    nullable: true
                     properties:
                       kind:
                         description: The workload's kind.
@@ -124,10 +129,12 @@ spec:
               release:
                 default: "3"
                 description: The oneM2M release to speak.
+                nullable: true
                 pattern: ^(2a|[2-5])$
                 x-kubernetes-int-or-string: true
               serviceProviderID:
                 description: Its M2M-SP-ID. Read from the CSE where it allows.
+                nullable: true
                 type: string
               url:
                 description: Its HTTP endpoint, without the CSEBase's name.
@@ -141,6 +148,7 @@ spec:
             default:
               observedGeneration: -1
             description: What the operator last saw.
+            nullable: true
             properties:
               conditions:
                 description: Ready, and Reconciling or Stalled while they are true.
@@ -200,9 +208,11 @@ spec:
                 - ACME
                 - tinyIoT
                 - mobius4
+                nullable: true
                 type: string
               lastHandledReconcileAt:
                 description: The last reconcile.fluxcd.io/requestedAt annotation that was acted on.
+                nullable: true
                 type: string
               observedGeneration:
                 default: 0
@@ -211,6 +221,7 @@ spec:
                 type: integer
               policyDigest:
                 description: The digest of the policy file last written.
+                nullable: true
                 type: string
             type: object
         required:

@@ -68,15 +68,18 @@ spec:
                 type: array
               ae:
                 description: The IPE's AE. Fixed once the tree exists.
+                nullable: true
                 properties:
                   id:
                     description: Its AE-ID. Defaults to C<namespace>.<name>, shortened to 30 characters.
                     maxLength: 100
+                    nullable: true
                     pattern: ^[CS][-._A-Za-z0-9]+$
                     type: string
                   name:
                     description: Its resourceName. Defaults to <namespace>.<name>.
                     maxLength: 100
+                    nullable: true
                     pattern: ^[A-Za-z0-9][-._A-Za-z0-9]*$
                     type: string
                 type: object
@@ -92,17 +95,21 @@ spec:
                   properties:
                     dataPoint:
                       description: The DataPoint to bind. Give this or operation.
+                      nullable: true
                       type: string
                     device:
                       description: Limits the binding to devices of this class.
+                      nullable: true
                       type: string
                     http:
                       description: >-
                         Requests. Paths take {address}, {name}, {service}, {index} and the payload's
                         placeholders.
+                      nullable: true
                       properties:
                         contentType:
                           description: The body's media type. Placeholders are escaped to suit JSON, XML or a form.
+                          nullable: true
                           type: string
                         method:
                           description: The method for path. Defaults to PUT for a DataPoint and POST for an operation.
@@ -112,14 +119,17 @@ spec:
                           - PUT
                           - PATCH
                           - DELETE
+                          nullable: true
                           type: string
                         path:
                           description: The path, with any query, that takes the DataPoint's value or the invocation.
+                          nullable: true
                           type: string
                         poll:
                           description: >-
                             The path to GET the DataPoint from. Bindings with the same path share one
                             request.
+                          nullable: true
                           type: string
                         push:
                           description: Takes the DataPoint from documents that the device POSTs to its push URL.
@@ -127,6 +137,7 @@ spec:
                       type: object
                     modbus:
                       description: Registers.
+                      nullable: true
                       properties:
                         address:
                           description: "The address on the wire, counted from 0: a manual's 40001 is holding register 0."
@@ -143,11 +154,13 @@ spec:
                         deadband:
                           description: The least change, after scaling, that is reported.
                           format: double
+                          nullable: true
                           type: number
                         length:
                           description: How many registers a String has.
                           maximum: 123.0
                           minimum: 1.0
+                          nullable: true
                           type: integer
                         stride:
                           default: 0
@@ -175,6 +188,7 @@ spec:
                           - Float32
                           - Float64
                           - String
+                          nullable: true
                           type: string
                         wordOrder:
                           default: BigEndian
@@ -186,6 +200,7 @@ spec:
                         write:
                           description: What an operation writes. Defaults to its one input.
                           format: double
+                          nullable: true
                           type: number
                       required:
                       - address
@@ -193,46 +208,56 @@ spec:
                       type: object
                     mqtt:
                       description: Topics. They take {prefix}, {address}, {name}, {service} and {index}.
+                      nullable: true
                       properties:
                         commandTopic:
                           description: Where it takes the DataPoint's value or the invocation.
+                          nullable: true
                           type: string
                         eventTopic:
                           description: Where it starts the operation itself.
+                          nullable: true
                           type: string
                         qos:
                           description: The QoS of commands. Defaults to 1.
                           maximum: 2.0
                           minimum: 0.0
+                          nullable: true
                           type: integer
                         resultTopic:
                           description: >-
                             Where it answers the operation. An answer with no "id" goes to the oldest open
                             invocation.
+                          nullable: true
                           type: string
                         retain:
                           description: Has the broker retain the DataPoint's command.
                           type: boolean
                         stateTopic:
                           description: Where the device reports the DataPoint.
+                          nullable: true
                           type: string
                       type: object
                     offset:
                       description: Added after scaling.
                       format: double
+                      nullable: true
                       type: number
                     operation:
                       description: The operation to bind.
+                      nullable: true
                       type: string
                     payload:
                       description: >-
                         A template for what is sent to the device. Takes {value}, or {id}, {input} and
                         {input.<Name>}, and the placeholders of a topic.
+                      nullable: true
                       type: string
                     pointer:
                       description: >-
                         A JSON pointer to the value, or to an operation's output, in what the device
                         sends.
+                      nullable: true
                       type: string
                     raw:
                       description: The device sends and takes plain text, not JSON.
@@ -240,6 +265,7 @@ spec:
                     scale:
                       description: The DataPoint's value is the device's times scale, plus offset.
                       format: double
+                      nullable: true
                       type: number
                     service:
                       description: The service's class. The binding also serves its subclasses.
@@ -289,6 +315,7 @@ spec:
                   properties:
                     address:
                       description: Its address on the area network. Defaults to the name.
+                      nullable: true
                       type: string
                     appearsAs:
                       description: Abstract devices that mirror this one through the ontology's conversions.
@@ -299,6 +326,7 @@ spec:
                             type: string
                           name:
                             description: Its resourceName. Defaults to <device>-<class>.
+                            nullable: true
                             type: string
                         required:
                         - class
@@ -315,6 +343,7 @@ spec:
                       type: string
                     properties:
                       description: ThingProperty values by name.
+                      nullable: true
                       type: object
                       x-kubernetes-preserve-unknown-fields: true
                     services:
@@ -327,9 +356,11 @@ spec:
                           count:
                             description: How many instances there are. Several are numbered _01, _02 and so on.
                             minimum: 0.0
+                            nullable: true
                             type: integer
                           function:
                             description: The Function that these instances expose. Its name is appended to theirs.
+                            nullable: true
                             type: string
                           operations:
                             description: The optional operations that they support.
@@ -339,6 +370,7 @@ spec:
                           services:
                             description: Optional or repeated sub-services, in the form of this entry.
                             items:
+                              nullable: true
                               type: object
                               x-kubernetes-preserve-unknown-fields: true
                             type: array
@@ -356,9 +388,11 @@ spec:
                           count:
                             description: How many instances there are. Several are numbered _01, _02 and so on.
                             minimum: 0.0
+                            nullable: true
                             type: integer
                           properties:
                             description: ThingProperty values by name.
+                            nullable: true
                             type: object
                             x-kubernetes-preserve-unknown-fields: true
                           services:
@@ -371,9 +405,11 @@ spec:
                                 count:
                                   description: How many instances there are. Several are numbered _01, _02 and so on.
                                   minimum: 0.0
+                                  nullable: true
                                   type: integer
                                 function:
                                   description: The Function that these instances expose. Its name is appended to theirs.
+                                  nullable: true
                                   type: string
                                 operations:
                                   description: The optional operations that they support.
@@ -383,6 +419,7 @@ spec:
                                 services:
                                   description: Optional or repeated sub-services, in the form of this entry.
                                   items:
+                                    nullable: true
                                     type: object
                                     x-kubernetes-preserve-unknown-fields: true
                                   type: array
@@ -393,6 +430,7 @@ spec:
                           subDevices:
                             description: Its own sub-devices, in the form of this entry.
                             items:
+                              nullable: true
                               type: object
                               x-kubernetes-preserve-unknown-fields: true
                             type: array
@@ -415,6 +453,7 @@ spec:
                 type: string
               instance:
                 description: Where the proxy runs.
+                nullable: true
                 properties:
                   nodeSelector:
                     additionalProperties:
@@ -423,6 +462,7 @@ spec:
                     type: object
                   notificationURL:
                     description: How the CSE reaches the instance, if not by its Service's name.
+                    nullable: true
                     pattern: ^https?://
                     type: string
                   placement:
@@ -436,10 +476,12 @@ spec:
                     type: string
                   resources:
                     description: The container's resources.
+                    nullable: true
                     type: object
                     x-kubernetes-preserve-unknown-fields: true
                   tlsSecretRef:
                     description: A Secret with the tls.crt and tls.key to receive notifications with.
+                    nullable: true
                     properties:
                       name:
                         description: The object's name.
@@ -512,14 +554,17 @@ spec:
                 type: integer
               network:
                 description: "The area network: one of mqtt, zigbee2mqtt, http and modbus. With none, there is only the tree."
+                nullable: true
                 properties:
                   http:
                     description: Devices with an HTTP API.
+                    nullable: true
                     properties:
                       credentialsRef:
                         description: >-
                           A Secret with token, username and password, tls.crt and tls.key, or ca.crt for
                           requests to devices, and with pushToken for requests from them.
+                        nullable: true
                         properties:
                           name:
                             description: The object's name.
@@ -531,50 +576,52 @@ spec:
                         - name
                         type: object
                       pollInterval:
-                        default: 10s
-                        description: The time between two polls of a device.
+                        description: The time between two polls of a device. Defaults to 10s.
                         pattern: ^([0-9]+(\.[0-9]+)?(ms|s|m|h))+$
                         type: string
                       timeout:
-                        default: 5s
-                        description: How long a request may take.
+                        description: How long a request may take. Defaults to 5s.
                         pattern: ^([0-9]+(\.[0-9]+)?(ms|s|m|h))+$
                         type: string
                       url:
-                        default: http://{address}
-                        description: What the bindings' paths are appended to. Takes {address} and {name}.
+                        description: >-
+                          What the bindings' paths are appended to. Takes {address} and {name}. Defaults
+                          to http://{address}.
                         pattern: ^https?://
                         type: string
                     type: object
                   modbus:
                     description: Modbus TCP devices and gateways.
+                    nullable: true
                     properties:
                       maxGap:
-                        default: 0
-                        description: How many unbound registers or bits one read may span. Many devices refuse any.
+                        description: >-
+                          How many unbound registers or bits one read may span. Many devices refuse any.
+                          Defaults to 0.
                         maximum: 65535.0
                         minimum: 0.0
                         type: integer
                       pollInterval:
-                        default: 1s
-                        description: The time between two polls of a device.
+                        description: The time between two polls of a device. Defaults to 1s.
                         pattern: ^([0-9]+(\.[0-9]+)?(ms|s|m|h))+$
                         type: string
                       timeout:
-                        default: 1s
-                        description: How long a request may take.
+                        description: How long a request may take. Defaults to 1s.
                         pattern: ^([0-9]+(\.[0-9]+)?(ms|s|m|h))+$
                         type: string
                       url:
                         description: The gateway, tcp://host:502, of the devices whose address is only a unit ID.
+                        nullable: true
                         pattern: ^tcp://
                         type: string
                     type: object
                   mqtt:
                     description: Devices that speak MQTT.
+                    nullable: true
                     properties:
                       credentialsRef:
                         description: A Secret with username and password, tls.crt and tls.key, or ca.crt.
+                        nullable: true
                         properties:
                           name:
                             description: The object's name.
@@ -586,16 +633,19 @@ spec:
                         - name
                         type: object
                       discovery:
-                        default: false
-                        description: Adds the devices that announce themselves on <topicPrefix>/<address>/$announce.
+                        description: >-
+                          Adds the devices that announce themselves on <topicPrefix>/<address>/$announce.
+                          Defaults to false.
                         type: boolean
                       statusTopic:
                         description: >-
                           Where devices say online or offline, if not on $status. Takes {prefix},
                           {address} and {name}.
+                        nullable: true
                         type: string
                       topicPrefix:
                         description: What the default topics start with. Defaults to <namespace>/<proxy name>.
+                        nullable: true
                         type: string
                       url:
                         description: "The broker: mqtt://host:1883 or mqtts://host:8883."
@@ -606,13 +656,14 @@ spec:
                     type: object
                   zigbee2mqtt:
                     description: Zigbee devices behind Zigbee2MQTT.
+                    nullable: true
                     properties:
                       baseTopic:
-                        default: zigbee2mqtt
-                        description: Zigbee2MQTT's base_topic.
+                        description: Zigbee2MQTT's base_topic. Defaults to zigbee2mqtt.
                         type: string
                       credentialsRef:
                         description: A Secret with username and password, tls.crt and tls.key, or ca.crt.
+                        nullable: true
                         properties:
                           name:
                             description: The object's name.
@@ -673,9 +724,11 @@ spec:
                     count:
                       description: How many instances there are. Several are numbered _01, _02 and so on.
                       minimum: 0.0
+                      nullable: true
                       type: integer
                     function:
                       description: The Function that these instances expose. Its name is appended to theirs.
+                      nullable: true
                       type: string
                     operations:
                       description: The optional operations that they support.
@@ -685,6 +738,7 @@ spec:
                     services:
                       description: Optional or repeated sub-services, in the form of this entry.
                       items:
+                        nullable: true
                         type: object
                         x-kubernetes-preserve-unknown-fields: true
                       type: array
@@ -704,6 +758,7 @@ spec:
             default:
               observedGeneration: -1
             description: What the operator last saw.
+            nullable: true
             properties:
               conditions:
                 description: Ready, and Reconciling or Stalled while they are true.
@@ -758,6 +813,7 @@ spec:
                 x-kubernetes-list-type: map
               devices:
                 description: The inventory in numbers.
+                nullable: true
                 properties:
                   absent:
                     description: Those that have no resources, because they are offline or sync is suspended.
@@ -803,6 +859,7 @@ spec:
                 type: array
               lastHandledReconcileAt:
                 description: The last reconcile.fluxcd.io/requestedAt annotation that was acted on.
+                nullable: true
                 type: string
               observedGeneration:
                 default: 0
@@ -811,6 +868,7 @@ spec:
                 type: integer
               tree:
                 description: Where the tree is. Set once the AE is registered.
+                nullable: true
                 properties:
                   aeID:
                     description: The AE-ID.

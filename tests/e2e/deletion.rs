@@ -1,0 +1,66 @@
+//! Deleting a proxy ends, whatever went first.
+
+use crate::support::*;
+
+fn leftovers(w: &World) -> Vec<String> {
+    w.cse
+        .discover("cse-in", "&lvl=1")
+        .into_iter()
+        .filter(|path| path.starts_with(&w.ae()))
+        .collect()
+}
+
+#[test]
+fn the_tree_goes_with_its_proxy_whatever_was_deleted_first() {
+    for restart in [false, true] {
+        let mut w = World::new();
+        w.secret("login", json!({"token": "t"}));
+        w.apply(
+            CSE,
+            "cse",
+            json!({"url": w.cse.url, "name": "cse-in", "credentialsRef": {"name": "login"}}),
+        );
+        w.device("w2", json!({}));
+        w.run(json!({}));
+        assert_eq!(leftovers(&w).len(), 2);
+        for (kind, name) in [("Secret", "login"), (CSE, "cse"), ("Ontology", "lab")] {
+            w.delete(kind, name);
+        }
+        w.expect(PROXY, "ipe", "ReferenceNotFound", &["cse was not found"]);
+        if restart {
+            w.start();
+        }
+        w.remove_proxy();
+        assert_eq!(leftovers(&w), [""; 0]);
+        w.expect(DEVICE, "w2", "ReferenceNotFound", &["spec.proxyRef"]);
+    }
+}
+
+#[test]
+fn an_orphaned_tree_stays_and_is_taken_back() {
+    let w = World::new();
+    w.run(json!({"deletionPolicy": "Orphan"}));
+    let tree = w.cse.versions(&w.ae());
+    w.remove_proxy();
+    w.proxy(json!({"mapping": "Containers"}));
+    w.expect(PROXY, "ipe", "ImmutableField", &["already holds a tree laid out as Specialized"]);
+    w.run(json!({}));
+    assert_eq!(w.cse.versions(&w.ae()), tree);
+    w.app("Specialized").set("w1/Control", "Power", true);
+    w.broker.nth(1, "Power/set");
+}
+
+#[test]
+fn a_cse_that_is_gone_for_good_releases_the_finalizer_with_a_warning() {
+    let mut w = World::idle(&shared_acme().cse);
+    w.arguments.push("--finalizer-timeout=4s".into());
+    let tap = w.tap_cse();
+    w.start();
+    w.run(json!({}));
+    tap.set(|_| Fault::Html);
+    w.delete(PROXY, "ipe");
+    w.expect(PROXY, "ipe", "CseUnreachable", &["cannot be deleted yet"]);
+    wait_eq(|| w.get(PROXY, "ipe"), Value::Null);
+    w.expect_event("TreeLeftBehind", &w.ae());
+    assert!(!w.everything_shown().contains("private page"));
+}

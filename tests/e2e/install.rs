@@ -1,0 +1,184 @@
+//! The chart and `deploy/`, each on an API server of its own. No pod can run, so containers are
+//! run as processes.
+
+use crate::support::*;
+
+fn chart(cluster: &Cluster, verb: &str, values: &[&str]) -> Ran {
+    let mut helm = cluster.helm();
+    helm.args([verb, "ipe-operator", "-n", "ipe-system", "--create-namespace"])
+        .arg(repository("charts/ipe-operator"));
+    run(helm.args(values.iter().flat_map(|value| ["--set", value])))
+}
+
+#[test]
+fn the_chart_installs_upgrades_and_leaves_its_crds() {
+    let cluster = Cluster::start();
+    let kubectl = |arguments: &str| {
+        run(cluster.kubectl().args(arguments.split(' ')).args(["-n", "ipe-system"]))
+    };
+    assert!(chart(&cluster, "install", &["replicaCont=2"]).err.contains("replicaCont"));
+    let options = [
+        "evaluation.enabled=true",
+        "watchNamespaces={ipe-system}",
+        "podDisruptionBudget.enabled=true",
+        "networkPolicy.enabled=true",
+        "networkPolicy.notificationsFrom[0].podSelector.matchLabels.app=cse",
+    ];
+    let installed = chart(&cluster, "install", &options);
+    assert_eq!(installed.code, Some(0), "{}", installed.err);
+    let may = |rest: &str| {
+        kubectl(&format!("auth can-i --as system:serviceaccount:ipe-system:ipe-operator {rest}"))
+            .code
+            == Some(0)
+    };
+    assert_eq!(
+        ["list secrets", "list secrets -A", "delete secrets", "create pods", "escalate roles"]
+            .map(may),
+        [true, false, false, false, false]
+    );
+
+    // The guide's path: the example, with only its two addresses changed.
+    let (mut acme, broker) = (Acme::start(&[]), Broker::start("#"));
+    let operator =
+        Operator::of_deployment(&cluster, &cluster.get("ipe-system", "Deployment", "ipe-operator"));
+    assert_eq!(operator.page("/healthz"), "ok");
+    operator.page("/readyz");
+    wait_eq(
+        || kubectl(&format!("apply -f {}", repository("examples/washing-machine").display())).code,
+        Some(0),
+    );
+    for (object, patch) in [
+        ("cse/acme", json!({"url": acme.cse.url})),
+        ("ipe/laundry", json!({"network": {"mqtt": {"url": broker.url()}}})),
+    ] {
+        assert_eq!(
+            kubectl(&format!("patch {object} --type merge -p {}", json!({"spec": patch}))).code,
+            Some(0)
+        );
+    }
+    let policy = wait_for("the policy file", || {
+        let file = text(
+            &cluster.get("ipe-system", "ConfigMap", "ipe-operator-acme-policy")["data"]["ipe.fcp"],
+        )
+        .to_owned();
+        if file.contains("XYZ_Cool") { Ok(file) } else { Err(file) }
+    });
+    wait_until("a roll", || {
+        cluster.get("ipe-system", "Deployment", "ipe-operator-acme")["metadata"]["generation"] != 1
+    });
+    acme.restart(&[policy]);
+    assert_eq!(
+        kubectl("wait --for condition=Ready --timeout 90s ipe/laundry iwd/washer-2").code,
+        Some(0)
+    );
+    assert!(acme.cse.exists("cse-in/laundry/washer-1/SwitchOnService/ToggleBinary"));
+    let line = operator
+        .process
+        .log()
+        .lines()
+        .map(|line| serde_json::from_str::<Value>(line).unwrap())
+        .find(|line| line["span"]["name"] == "proxy" || line["span"]["namespace"] == "ipe-system");
+    assert!(line.is_some(), "no JSON log line has the proxy's span");
+    operator.terminate();
+
+    // An upgrade brings a CRD up to date.
+    let short_names =
+        || kubectl("get crd ontologies.ipe.onem2m.io -o jsonpath={.spec.names.shortNames}").out;
+    kubectl(
+        r#"patch crd ontologies.ipe.onem2m.io --field-manager helm --type merge -p {"spec":{"names":{"shortNames":["old"]}}}"#,
+    );
+    assert_eq!(short_names(), r#"["old"]"#);
+    let upgraded = run(cluster
+        .helm()
+        .args([
+            "upgrade",
+            "ipe-operator",
+            "-n",
+            "ipe-system",
+            "--force-conflicts",
+            "--set",
+            "replicaCount=2",
+        ])
+        .arg(repository("charts/ipe-operator")));
+    assert_eq!((upgraded.code, short_names()), (Some(0), r#"["onto"]"#.into()), "{}", upgraded.err);
+    assert!(may("list secrets -A"));
+
+    output(cluster.helm().args(["uninstall", "ipe-operator", "-n", "ipe-system"]));
+    assert!(cluster.get("ipe-system", "Deployment", "ipe-operator").is_null());
+    assert_eq!(cluster.get("ipe-system", PROXY, "laundry")["spec"]["ae"]["name"], "laundry");
+}
+
+#[test]
+fn kustomize_installs_the_same() {
+    let (cluster, folder) = (Cluster::start(), scratch("deploy"));
+    for file in ["kustomization.yaml", "namespace.yaml", "operator.yaml"] {
+        std::fs::write(
+            folder.join(file),
+            read(&format!("deploy/{file}"))
+                .replace("newName: ipe-operator", "newName: registry.example.org/ipe"),
+        )
+        .unwrap();
+    }
+    output(cluster.kubectl().args(["apply", "-k"]).arg(folder));
+    let deployment = cluster.get("ipe-system", "Deployment", "ipe-operator");
+    let container = &deployment["spec"]["template"]["spec"]["containers"][0];
+    assert_eq!(
+        [&container["image"], &container["env"][2]["value"]],
+        ["registry.example.org/ipe:0.1.0"; 2]
+    );
+    let operator = Operator::of_deployment(&cluster, &deployment);
+    wait_eq(|| operator.metric("ipe_leader"), 1.0);
+    wait_eq(
+        || {
+            run(cluster
+                .kubectl()
+                .args(["apply", "-f"])
+                .arg(repository("examples/washing-machine/ontology.yaml")))
+            .code
+        },
+        Some(0),
+    );
+    wait_eq(
+        || {
+            cluster.get("default", "Ontology", "washers")["status"]["conditions"][0]["reason"]
+                .take()
+        },
+        "ReferenceNotFound",
+    );
+}
+
+#[test]
+fn the_alert_rules_pass_promtool_and_use_metrics_that_exist() {
+    output(tool("promtool").args(["test", "rules"]).arg(repository("tests/fixtures/alerts.yaml")));
+    let values = [
+        "serviceMonitor.enabled=true",
+        "prometheusRule.enabled=true",
+        "prometheusRule.labels.team=iot",
+        "tlsSecretName=tls",
+    ];
+    let rendered = documents(&chart(cluster(), "template", &values).out);
+    let rule = rendered.iter().find(|object| object["kind"] == "PrometheusRule").unwrap();
+    assert_eq!(
+        (&rule["spec"], text(&rule["metadata"]["labels"]["team"])),
+        (&documents(&read("charts/ipe-operator/files/alerts.yaml"))[0], "iot")
+    );
+
+    let w = World::new();
+    w.run(json!({}));
+    w.broker.publish("p/w1/Monitor/Status", "{");
+    w.broker.publish("p/w1/Monitor/Status", "WASHING");
+    w.app("Specialized").set("w1/Control", "Power", true);
+    let rules = rule["spec"].to_string();
+    let used = rules
+        .split(|c: char| !c.is_alphanumeric() && c != '_')
+        .filter(|word| word.starts_with("ipe_"));
+    for name in used.chain([
+        "ipe_sync_steps_total",
+        "ipe_commands_total",
+        "ipe_reports_total",
+        "ipe_devices{",
+    ]) {
+        wait_until(name, || w.operator().page("/metrics").contains(&format!("\n{name}")));
+    }
+    assert!(!w.operator().page("/metrics").contains("w1"));
+}

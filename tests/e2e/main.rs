@@ -1,0 +1,54 @@
+//! Behaviour against the real peers: kube-apiserver, ACME, Mosquitto and pymodbus. Each module is
+//! named for what it shows. `quirks` and `convergence` use a fake CSE.
+
+#![allow(clippy::unwrap_used, clippy::panic, reason = "a test fails by panicking")]
+
+#[path = "../support/mod.rs"]
+mod support;
+
+mod abstraction;
+mod access;
+mod bad_input;
+mod bridge;
+mod convergence;
+mod dedicated;
+mod deletion;
+mod descriptors;
+mod discovery;
+mod failover;
+mod faults;
+mod gitops;
+mod http_driver;
+mod install;
+mod modbus;
+mod mqtt_bindings;
+mod quirks;
+mod security;
+mod sources;
+mod specializations;
+mod sync;
+mod tree;
+mod zigbee;
+
+/// Makes one test for each mapping out of a function that takes the mapping's name.
+macro_rules! for_each_mapping {
+    ($($test:ident),* $(,)?) => {$(
+        mod $test {
+            #[test]
+            fn specialized() {
+                super::$test("Specialized");
+            }
+
+            #[test]
+            fn generic() {
+                super::$test("Generic");
+            }
+
+            #[test]
+            fn containers() {
+                super::$test("Containers");
+            }
+        }
+    )*};
+}
+use for_each_mapping;

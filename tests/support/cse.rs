@@ -1,0 +1,216 @@
+//! A real ACME CSE, and a plain oneM2M client for any CSE.
+
+use std::collections::BTreeMap;
+use std::path::PathBuf;
+use std::sync::LazyLock;
+
+use reqwest::Method;
+
+use super::*;
+
+pub const ADMIN: &str = "CAdmin";
+
+pub struct Acme {
+    pub cse: Cse,
+    pub folder: PathBuf,
+    pub port: u16,
+    process: Option<Process>,
+}
+
+/// What `ipe export acme` prints for an ontology.
+pub fn policy(ontology: &str, prefix: &str) -> String {
+    let file = scratch("export").join("ontology");
+    std::fs::write(&file, ontology).unwrap();
+    output(ipe().args(["export", "acme", "--prefix", prefix]).arg(file))
+}
+
+pub fn zigbee_example() -> String {
+    output(
+        ipe()
+            .args(["import", "zigbee2mqtt"])
+            .arg(repository("examples/zigbee2mqtt/bridge-devices.json")),
+    )
+}
+
+/// Knows the specializations of the fixture and of every example.
+pub fn shared_acme() -> &'static Acme {
+    static SHARED: LazyLock<Acme> = LazyLock::new(|| {
+        let mut policies = vec![
+            policy(LAB, "lab"),
+            policy(&read("examples/washing-machine/washers.ttl"), "obi"),
+            policy(&zigbee_example(), "zb"),
+        ];
+        for name in ["abstraction", "tasmota", "modbus", "http"] {
+            let spec = &documents(&read(&format!("examples/{name}/{name}.yaml")))[0]["spec"];
+            policies.push(policy(text(&spec["source"]["inline"]), text(&spec["prefix"])));
+        }
+        Acme::start(&policies)
+    });
+    &SHARED
+}
+
+impl Acme {
+    pub fn start(policies: &[String]) -> Self {
+        let mut acme = Self::prepare("");
+        acme.restart(policies);
+        acme
+    }
+
+    /// Not yet running. `settings` are added to acme.ini.
+    pub fn prepare(settings: &str) -> Self {
+        let (folder, port) = (scratch("acme"), free_port());
+        std::fs::create_dir(folder.join("init")).unwrap();
+        std::fs::write(folder.join("extra.conf"), settings).unwrap();
+        Self { cse: Cse::at(&format!("http://127.0.0.1:{port}")), folder, port, process: None }
+    }
+
+    pub fn stop(&mut self) {
+        self.process = None;
+    }
+
+    /// It comes back empty.
+    pub fn restart(&mut self, policies: &[String]) {
+        self.stop();
+        for (i, policy) in policies.iter().enumerate() {
+            std::fs::write(self.folder.join(format!("init/{i}.fcp")), policy).unwrap();
+        }
+        self.process = Some(Process::peer(&self.folder, "acme", &[self.port]));
+        wait_eq(|| self.cse.request(Method::GET, "cse-in", ADMIN, None, &Value::Null).0, 2000);
+    }
+}
+
+#[derive(Clone)]
+pub struct Cse {
+    pub url: String,
+    pub authorization: Option<String>,
+}
+
+impl Cse {
+    pub fn at(url: &str) -> Self {
+        Self { url: url.into(), authorization: None }
+    }
+
+    /// The response status code, or 0 for no answer, and what the body's one key holds.
+    pub fn request(
+        &self,
+        method: Method,
+        path: &str,
+        from: &str,
+        ty: Option<u16>,
+        body: &Value,
+    ) -> (u16, Value) {
+        let content_type =
+            ty.map_or("application/json".into(), |ty| format!("application/json;ty={ty}"));
+        let mut request = http()
+            .request(method, format!("{}/{path}", self.url))
+            .header("X-M2M-Origin", from)
+            .header("X-M2M-RI", rand::random::<u64>());
+        request = request.header("X-M2M-RVI", "4").header("Accept", "application/json");
+        if let Some(authorization) = &self.authorization {
+            request = request.header("Authorization", authorization);
+        }
+        if !body.is_null() {
+            request = request.header("Content-Type", content_type).body(body.to_string());
+        }
+        let Ok(response) = request.send() else { return (0, Value::Null) };
+        let code = response
+            .headers()
+            .get("X-M2M-RSC")
+            .map_or(0, |code| code.to_str().unwrap().parse().unwrap());
+        let body: Value =
+            serde_json::from_slice(&response.bytes().unwrap_or_default()).unwrap_or_default();
+        let Some((key, mut inner)) =
+            body.as_object().and_then(|body| body.clone().into_iter().next())
+        else {
+            return (code, Value::Null);
+        };
+        if inner.is_object() {
+            inner["type"] = key.into();
+        }
+        (code, inner)
+    }
+
+    /// As the administrator; null when it does not exist.
+    pub fn get(&self, path: &str) -> Value {
+        Some(self.request(Method::GET, path, ADMIN, None, &Value::Null))
+            .filter(|(code, _)| *code == 2000)
+            .map(|(_, found)| found)
+            .unwrap_or_default()
+    }
+
+    pub fn exists(&self, path: &str) -> bool {
+        let (code, _) = self.request(Method::GET, path, ADMIN, None, &Value::Null);
+        assert!(code == 2000 || code == 4004, "{path}: {code}");
+        code == 2000
+    }
+
+    #[track_caller]
+    fn must(&self, method: Method, path: &str, from: &str, ty: Option<u16>, body: Value) -> Value {
+        let (code, answer) = self.request(method, path, from, ty, &body);
+        assert!((2000..2100).contains(&code), "{path} {body}: {code} {answer}");
+        answer
+    }
+
+    #[track_caller]
+    pub fn create(&self, parent: &str, from: &str, ty: u16, body: Value) -> Value {
+        self.must(Method::POST, parent, from, Some(ty), body)
+    }
+
+    #[track_caller]
+    pub fn update(&self, path: &str, from: &str, body: Value) -> Value {
+        self.must(Method::PUT, path, from, None, body)
+    }
+
+    #[track_caller]
+    pub fn delete(&self, path: &str) {
+        self.must(Method::DELETE, path, ADMIN, None, Value::Null);
+    }
+
+    pub fn register(&self, id: &str) {
+        self.create(
+            "cse-in",
+            id,
+            2,
+            json!({"m2m:ae": {"rn": id, "api": "Ntest", "rr": false, "srv": ["4"]}}),
+        );
+    }
+
+    /// Sorted addresses. `filter` continues the query.
+    pub fn discover(&self, root: &str, filter: &str) -> Vec<String> {
+        let mut paths: Vec<_> = items(&self.get(&format!("{root}?fu=1{filter}")))
+            .iter()
+            .map(|path| text(path).to_owned())
+            .collect();
+        paths.sort();
+        paths
+    }
+
+    /// The names of a resource's children of one type.
+    pub fn children(&self, parent: &str, ty: u16) -> Vec<String> {
+        self.discover(parent, &format!("&lvl=1&ty={ty}"))
+            .iter()
+            .map(|path| path.rsplit('/').next().unwrap().into())
+            .collect()
+    }
+
+    /// Resource ID and modification time by address, to show that nothing was written.
+    pub fn versions(&self, root: &str) -> BTreeMap<String, String> {
+        fn walk(path: String, resource: &Value, out: &mut BTreeMap<String, String>) {
+            for child in resource
+                .as_object()
+                .into_iter()
+                .flatten()
+                .filter(|(key, _)| key.contains(':'))
+                .flat_map(|(_, children)| items(children))
+            {
+                walk(format!("{path}/{}", text(&child["rn"])), child, out);
+            }
+            out.insert(path, format!("{} {}", resource["ri"], resource["lt"]));
+        }
+        let mut out = BTreeMap::new();
+        let tree = self.get(&format!("{root}?rcn=4"));
+        assert!(tree.is_object(), "{root} is missing");
+        walk(root.into(), &tree, &mut out);
+        out
+    }
+}

@@ -1,0 +1,124 @@
+//! What the tests and the benchmarks share. Every server here listens on loopback, and a peer that
+//! is missing fails the test.
+
+// Each binary uses only some of this.
+#![allow(dead_code, unused_imports)]
+
+mod application;
+mod cluster;
+mod cse;
+mod fake_cse;
+mod mqtt;
+mod operator;
+mod process;
+mod relay;
+mod web;
+mod world;
+
+use std::path::{Path, PathBuf};
+use std::sync::LazyLock;
+use std::time::{Duration, Instant};
+
+pub use application::*;
+pub use cluster::*;
+pub use cse::*;
+pub use fake_cse::*;
+pub use mqtt::*;
+pub use operator::*;
+pub use process::*;
+pub use relay::*;
+pub use serde_json::{Value, json};
+pub use web::*;
+pub use world::*;
+
+pub const LAB: &str = include_str!("../fixtures/lab.ttl");
+const PATIENCE: Duration = Duration::from_secs(30);
+
+/// For the servers that run inside the test process.
+pub static RUNTIME: LazyLock<tokio::runtime::Runtime> =
+    LazyLock::new(|| tokio::runtime::Runtime::new().unwrap());
+
+pub fn repository(path: &str) -> PathBuf {
+    Path::new(env!("CARGO_MANIFEST_DIR")).join(path)
+}
+
+pub fn read(path: &str) -> String {
+    std::fs::read_to_string(repository(path)).unwrap()
+}
+
+pub fn documents(yaml: &str) -> Vec<Value> {
+    serde_saphyr::from_multiple(yaml).unwrap()
+}
+
+/// Certificates are not checked: the tests talk only to their own servers.
+pub fn http() -> &'static reqwest::blocking::Client {
+    static CLIENT: LazyLock<reqwest::blocking::Client> = LazyLock::new(|| {
+        install_tls();
+        reqwest::blocking::Client::builder()
+            .no_proxy()
+            .tls_danger_accept_invalid_certs(true)
+            .timeout(Duration::from_secs(300))
+            .build()
+            .unwrap()
+    });
+    &CLIENT
+}
+
+#[allow(deprecated, reason = "the product uses ring too")]
+pub fn install_tls() -> std::sync::Arc<rustls::crypto::CryptoProvider> {
+    let _ = rustls::crypto::ring::default_provider().install_default();
+    rustls::crypto::ring::default_provider().into()
+}
+
+/// Waits for `Ok`. The last `Err` says what was seen instead.
+#[track_caller]
+pub fn wait_for<T, E: std::fmt::Debug>(what: &str, mut look: impl FnMut() -> Result<T, E>) -> T {
+    let started = Instant::now();
+    loop {
+        match look() {
+            Ok(found) => return found,
+            Err(seen) if started.elapsed() > PATIENCE => {
+                panic!("gave up waiting for {what}; last saw {seen:#?}")
+            }
+            Err(_) => std::thread::sleep(
+                (started.elapsed() / 10)
+                    .clamp(Duration::from_millis(10), Duration::from_millis(300)),
+            ),
+        }
+    }
+}
+
+#[track_caller]
+pub fn wait_until(what: &str, mut holds: impl FnMut() -> bool) {
+    wait_for(what, || holds().then_some(()).ok_or(false));
+}
+
+#[track_caller]
+pub fn wait_eq<T: PartialEq<U> + std::fmt::Debug, U: std::fmt::Debug>(
+    mut look: impl FnMut() -> T,
+    expected: U,
+) {
+    wait_for(&format!("{expected:#?}"), || {
+        Some(look()).filter(|seen| *seen != expected).map_or(Ok(()), Err)
+    });
+}
+
+/// A JSON merge patch.
+pub fn merged(mut base: Value, patch: Value) -> Value {
+    let (true, Value::Object(patch)) = (base.is_object(), &patch) else { return patch };
+    for (key, value) in patch {
+        let old = base.as_object_mut().unwrap().remove(key).unwrap_or_default();
+        if !value.is_null() {
+            base[key] = merged(old, value.clone());
+        }
+    }
+    base
+}
+
+pub fn text(value: &Value) -> &str {
+    value.as_str().unwrap_or_default()
+}
+
+pub fn items(value: &Value) -> &[Value] {
+    value.as_array().map_or(&[], Vec::as_slice)
+}
