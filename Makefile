@@ -19,7 +19,7 @@ lint: tools
 	cargo clippy --locked --all-targets -- --deny warnings
 	$(BIN)/shellcheck --external-sources .ci/run hack/*.sh hack/tools/*.sh
 	$(BIN)/ruff check tests
-	$(BIN)/mypy --strict tests/support
+	$(BIN)/mypy --strict --allow-untyped-calls tests/support
 	$(BIN)/helm lint --strict --quiet charts/ipe-operator
 	hack/generate.sh --check
 

@@ -67,7 +67,8 @@ start apiserver "$root/hack/peer.sh" apiserver "$api" "$etcd"
 start acme "$root/hack/peer.sh" acme "$acme"
 start mosquitto "$root/hack/peer.sh" mosquitto "$broker"
 await kube-apiserver kubectl get namespace default
-await ACME application ""
+# A request that reaches ACME while it starts can make it exit.
+await ACME grep -q "CSE started" "$work/acme/log"
 
 step "Starting the operator and a simulated washing machine"
 kubectl apply -f crds

@@ -1,5 +1,7 @@
 //! The custom resources of `ipe.onem2m.io/v1alpha1`.
 
+#![allow(clippy::duplicated_attributes, reason = "kube repeats `printcolumn`")]
+
 mod cse;
 mod decode;
 mod device;

@@ -83,7 +83,7 @@ fn to_text(model: &Model) -> Result<String, std::fmt::Error> {
     Ok(out)
 }
 
-fn to_json(Compiled { model, diagnostics }: &Compiled) -> Value {
+fn to_json(Compiled { model, diagnostics, triples }: &Compiled) -> Value {
     let class = |class: &Class| {
         let variable = |a: &Attribute| json!({"name": a.variable.name, "role": direction(a), "type": a.variable.ty.to_string(), "value": a.variable.value});
         let part = |part: &Part| json!({"name": part.class, "kind": part.kind.noun(), "min": part.min, "max": part.max});
@@ -97,7 +97,7 @@ fn to_json(Compiled { model, diagnostics }: &Compiled) -> Value {
     };
     let [devices, services, operations] =
         KINDS.map(|kind| model.of_kind(kind).map(|each| class(each)).collect::<Value>());
-    json!({"iri": model.iri, "devices": devices, "services": services, "operations": operations, "diagnostics": diagnostics})
+    json!({"iri": model.iri, "triples": triples, "devices": devices, "services": services, "operations": operations, "diagnostics": diagnostics})
 }
 
 fn to_mermaid(model: &Model) -> Result<String, std::fmt::Error> {

@@ -71,7 +71,8 @@ impl Manifests {
         let [version, kind] = ["apiVersion", "kind"]
             .map(|field| document[field].as_str().unwrap_or_default().to_owned());
         let is_ours = version.contains("onem2m") || KINDS[1..].contains(&&*kind);
-        if !is_ours && !(version == "v1" && matches!(&*kind, "ConfigMap" | "Secret")) {
+        let is_referenced = version == "v1" && matches!(&*kind, "ConfigMap" | "Secret");
+        if !is_ours && !is_referenced {
             return Ok(());
         }
         anyhow::ensure!(

@@ -7,11 +7,11 @@ use oxrdf::{Literal, NamedNode, Term, Triple, vocab::rdf};
 use oxrdfio::{RdfFormat, RdfSerializer};
 use serde_json::{Value, json};
 
+use super::DESCRIPTOR;
 use super::{Device, DevicesAs, Instance, Layout, Mapping, Policy, Resource, Service};
 use crate::onem2m::{Path, Ty, to_content};
 use crate::ontology::{Attribute, Class, Function, Iri, Kind, Type, Variable};
 
-const NAME: &str = "semanticDescriptor";
 /// `m2m:semanticFormat`.
 const RDF_XML: u8 = 4;
 
@@ -91,7 +91,7 @@ impl Graph<'_> {
 
     /// Relates an instance to one that another resource's descriptor holds.
     fn link(&mut self, subject: &NamedNode, property: &str, object: NamedNode, holder: &Path) {
-        self.text(&object, "resourceDescriptorLink", &holder.join(NAME));
+        self.text(&object, "resourceDescriptorLink", &holder.join(DESCRIPTOR));
         self.add(subject, property, object);
     }
 
@@ -359,7 +359,7 @@ impl Graph<'_> {
             .iter()
             .try_for_each(|triple| writer.serialize_triple(triple))
             .and_then(|()| writer.finish());
-        Resource::new(parent.join(NAME), Ty::Descriptor)
+        Resource::new(parent.join(DESCRIPTOR), Ty::Descriptor)
             .set("dcrp", json!(RDF_XML))
             .set(
                 "dsp",

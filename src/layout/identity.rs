@@ -111,6 +111,12 @@ impl Identity {
         format!("ipe-layout:{:?}.{:?}", self.mapping, self.devices_as)
     }
 
+    /// The layout that an AE's label names, if it is not this one.
+    pub fn other_layout<'a>(&self, ae: &'a Found) -> Option<&'a str> {
+        let label = ae.texts("lbl").find(|label| label.starts_with("ipe-layout:"));
+        label.filter(|label| *label != self.layout_label())?.strip_prefix("ipe-layout:")
+    }
+
     pub fn urn(&self, name: &str) -> String {
         format!("urn:ipe:{}:{}:{name}", self.namespace, self.proxy)
     }

@@ -28,7 +28,7 @@ pub use foundation::{Access, Policy};
 pub use generic::{OPERATION_INSTANCE, data_link};
 pub use identity::{DevicesAs, Identity, Mapping};
 pub use instance::Instance;
-pub use resource::{Resource, SUBSCRIPTION};
+pub use resource::{DESCRIPTOR, Resource, SUBSCRIPTION};
 
 use crate::onem2m::{Flavor, Path, Ty};
 use crate::ontology::{Kind, Model};

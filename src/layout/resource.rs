@@ -11,6 +11,7 @@ use crate::ontology::{Class, Kind};
 
 /// The name of each of the IPE's subscriptions.
 pub const SUBSCRIPTION: &str = "ipe-subscription";
+pub const DESCRIPTOR: &str = "semanticDescriptor";
 
 #[derive(Clone, Debug)]
 pub struct Resource {

@@ -136,7 +136,21 @@ impl Compiler<'_> {
         }
     }
 
+    /// Equivalent classes with one local name are one class. The ontology's own stands for them.
+    fn representative(&self, id: Id) -> Id {
+        let (axioms, graph) = (self.axioms, self.axioms.graph);
+        let is_own =
+            |iri: &str| graph.headers.main.iter().any(|&main| iri.starts_with(graph.text(main)));
+        (axioms.ancestors(id).iter().map(|&(other, _)| other))
+            .filter(|&other| other != id && !graph.is_root(other))
+            .filter(|&other| graph.name(other) == graph.name(id) && axioms.is_a(other, id))
+            .chain([id])
+            .min_by_key(|&each| (!is_own(graph.text(each)), graph.text(each)))
+            .unwrap_or(id)
+    }
+
     fn enqueue(&mut self, id: Id, kind: Kind) {
+        let id = self.representative(id);
         if self.queued.insert((id, kind)) {
             self.queue.push((id, kind));
         }

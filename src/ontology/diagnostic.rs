@@ -66,20 +66,20 @@ impl Problems {
     }
 
     pub fn syntax(&mut self, file: &str, position: Option<Position>, message: &str) {
-        let problem = Self::new(Severity::Error, "", message, "");
+        let problem = Self::diagnostic(Severity::Error, "", message, "");
         self.add(Diagnostic { file: file.into(), position, ..problem });
     }
 
     /// `class` is empty for a problem of the whole ontology.
     pub fn error(&mut self, class: &str, message: impl AsRef<str>, fix: impl AsRef<str>) {
-        self.add(Self::new(Severity::Error, class, message.as_ref(), fix.as_ref()));
+        self.add(Self::diagnostic(Severity::Error, class, message.as_ref(), fix.as_ref()));
     }
 
     pub fn warning(&mut self, class: &str, message: impl AsRef<str>, fix: impl AsRef<str>) {
-        self.add(Self::new(Severity::Warning, class, message.as_ref(), fix.as_ref()));
+        self.add(Self::diagnostic(Severity::Warning, class, message.as_ref(), fix.as_ref()));
     }
 
-    fn new(severity: Severity, class: &str, message: &str, fix: &str) -> Diagnostic {
+    fn diagnostic(severity: Severity, class: &str, message: &str, fix: &str) -> Diagnostic {
         Diagnostic {
             severity,
             file: String::new(),

@@ -85,7 +85,7 @@ impl Builder {
 
     pub fn iri(&mut self, iri: &str) -> Id {
         let known = self.iris.get(iri).copied();
-        if let Some(id) = known.filter(|&id| id > v::SAREF_SERVICE || id < v::DEVICE) {
+        if let Some(id) = known.filter(|id| !(v::DEVICE..=v::SAREF_SERVICE).contains(id)) {
             return id;
         }
         let (namespace, local) = v::split(iri);
@@ -153,7 +153,13 @@ impl Builder {
             described[subject as usize] = true;
             defined[subject as usize] |= matches!(predicate, v::SUB_CLASS_OF | v::EQUIVALENT_CLASS);
         }
+        let built_in = self.triples.split_off(self.own_triples.unwrap_or(0));
         self.triples.sort_unstable();
+        self.triples.dedup();
+        let stated = self.triples.len();
+        self.triples.extend(built_in);
+        // The stable sort is quick on a list that is sorted but for its end.
+        self.triples.sort();
         self.triples.dedup();
         let mut starts = vec![0; self.terms.len() + 1];
         for triple in &self.triples {
@@ -163,7 +169,7 @@ impl Builder {
             starts[i] += starts[i - 1];
         }
         let Self { terms, triples, headers, .. } = self;
-        Graph { terms, triples, starts, described, defined, headers }
+        Graph { terms, triples, stated, starts, described, defined, headers }
     }
 }
 
@@ -171,6 +177,8 @@ pub struct Graph {
     terms: Vec<Term>,
     /// Sorted.
     pub triples: Vec<[Id; 3]>,
+    /// How many of them the user's documents state.
+    pub stated: usize,
     /// Where each subject's triples begin.
     starts: Vec<u32>,
     described: Vec<bool>,

@@ -56,6 +56,8 @@ pub struct Compiled {
     pub model: Model,
     /// Errors first.
     pub diagnostics: Vec<Diagnostic>,
+    /// How many the documents state.
+    pub triples: usize,
 }
 
 impl Compiled {
@@ -72,12 +74,13 @@ pub fn compile(main: &Document<'_>, imports: &[Document<'_>]) -> Compiled {
         syntax::read(document, &mut graph, &mut problems);
     }
     // What is missing from a half-read file would only give misleading errors.
-    let model = if problems.is_empty() {
+    let (model, triples) = if problems.is_empty() {
         graph.begin_built_in();
         syntax::read(&vocabulary::SAREF_AXIOMS, &mut graph, &mut problems);
-        compile::model(&graph.finish(), &mut problems)
+        let graph = graph.finish();
+        (compile::model(&graph, &mut problems), graph.stated)
     } else {
-        Model::default()
+        (Model::default(), 0)
     };
-    Compiled { model, diagnostics: problems.finish(main.name) }
+    Compiled { model, diagnostics: problems.finish(main.name), triples }
 }

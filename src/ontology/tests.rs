@@ -97,6 +97,16 @@ fn a_subclass_inherits_parts_and_narrows_them() {
 }
 
 #[test]
+fn equivalent_classes_with_one_local_name_are_one_class() {
+    let model = model(&format!(
+        "{BASICS} <http://t.example/o> a owl:Ontology .
+        <http://a.example/D> owl:equivalentClass :D ; bo:hasService :A ."
+    ));
+    assert_eq!(&*model.classes["D"].iri, "http://t.example/o#D");
+    assert_eq!(parts(&model, "D"), "A 1..1");
+}
+
+#[test]
 fn individuals_with_parts_are_types() {
     let model = model(
         ":lamp a bo:Device ; bo:hasService :s . :s a bo:Service ; bo:hasSubService :t . :t a bo:Service . :spare a :lamp .",

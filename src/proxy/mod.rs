@@ -67,7 +67,7 @@ pub struct Proxy {
 impl Proxy {
     pub fn start(config: Config, switchboard: Switchboard) -> Self {
         let identity = &config.sync.layout.options.identity;
-        let span = tracing::info_span!(parent: None, "proxy", namespace = identity.namespace, name = identity.proxy);
+        let span = tracing::info_span!(parent: None, "proxy", namespace = identity.namespace, proxy = identity.proxy);
         let (requests, receiver) = mpsc::unbounded_channel();
         let board = Arc::<Board>::default();
         let task =

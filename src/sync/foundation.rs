@@ -52,9 +52,8 @@ impl Applier {
         let ours = |result: &Converged, path: &str| {
             result.snapshot.tree.get(path).filter(|found| identity.owns(found)).cloned()
         };
-        if let Some(other) = ours(&result, &layout.ae).and_then(|ae| {
-            ae.texts("lbl").find_map(|label| label.strip_prefix("ipe-layout:")).map(String::from)
-        }) && !identity.layout_label().ends_with(&other)
+        if let Some(ae) = ours(&result, &layout.ae)
+            && let Some(other) = identity.other_layout(&ae)
         {
             let message = format!(
                 "{} already holds a tree laid out as {other}; set spec.mapping and spec.devicesAs to match, or delete it from the CSE",

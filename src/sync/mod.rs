@@ -8,11 +8,13 @@ mod audit;
 mod engine;
 mod foundation;
 mod observe;
+mod orders;
 mod plan;
 mod teardown;
 
 pub use apply::{Snapshot, unsupported};
-pub use engine::{Engine, Event, Order, Outcome, Settings, Wish};
+pub use engine::Engine;
 pub use observe::{observe, retrieve, roots};
+pub use orders::{Event, Order, Outcome, Settings, Wish};
 pub use plan::{Links, Step, plan};
 pub use teardown::teardown;

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeSet;
 
-use crate::layout::{Identity, Policy, Resource};
+use crate::layout::{DESCRIPTOR, Identity, Policy, Resource, SUBSCRIPTION};
 use crate::onem2m::{Error, Found, Listing, Path, Session, Tree, rsc};
 
 /// Retrieves as the IPE, or else as the creator: a resource whose access policy was deleted is
@@ -51,6 +51,7 @@ pub async fn observe(
     let mut filled = BTreeSet::new();
     for path in paths {
         let is_value = containers.contains(path.parent())
+            && ![SUBSCRIPTION, DESCRIPTOR].contains(&path.name())
             && !desired.iter().any(|resource| resource.path == path);
         if is_value {
             filled.insert(Path::from(path.parent()));

@@ -30,8 +30,13 @@ pub async fn owned(
 }
 
 /// Removes a proxy's whole tree. The AE goes last, since it holds the policies that let us find
-/// the rest. Someone else's AE of the same name is left alone.
+/// the rest. Someone else's AE of the same name is left alone, and so is an orphaned tree of
+/// another layout, which the proxy never took over.
 pub async fn teardown(session: &Session, identity: &Identity) -> Result<(), Error> {
+    let ae = owned(session, identity, &identity.ae()).await?;
+    if ae.is_some_and(|ae| identity.other_layout(&ae).is_some()) {
+        return Ok(());
+    }
     let remove = async |path: &Path| match owned(session, identity, path).await? {
         Some(_) => delete(session, identity, path).await.map(|()| true),
         None => Ok(false),

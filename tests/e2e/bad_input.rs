@@ -132,7 +132,7 @@ fn a_bad_binding_or_network_is_named_and_the_tree_is_still_built() {
     wait_until("the tree", || w.cse.exists(&w.path("w1/Monitor")));
     w.proxy(json!({"network": {"mqtt": {"url": format!("mqtt://127.0.0.1:{}", free_port())}}}));
     w.expect(PROXY, "ipe", "NetworkDisconnected", &["the broker at mqtt://127.0.0.1"]);
-    w.proxy(json!({"network": {"modbus": {}}}));
+    w.proxy(json!({"network": {"modbus": {"timeout": "2s"}}}));
     w.expect(PROXY, "ipe", "InvalidSpec", &["both mqtt and modbus"]);
     w.run(json!({"network": null}));
 }

@@ -42,8 +42,14 @@ fn an_orphaned_tree_stays_and_is_taken_back() {
     w.run(json!({"deletionPolicy": "Orphan"}));
     let tree = w.cse.versions(&w.ae());
     w.remove_proxy();
-    w.proxy(json!({"mapping": "Containers"}));
-    w.expect(PROXY, "ipe", "ImmutableField", &["already holds a tree laid out as Specialized"]);
+    // Neither deleting nor mending a proxy of the wrong layout may touch the tree.
+    for delete in [true, false] {
+        w.proxy(json!({"mapping": "Containers"}));
+        w.expect(PROXY, "ipe", "ImmutableField", &["already holds a tree laid out as Specialized"]);
+        if delete {
+            w.remove_proxy();
+        }
+    }
     w.run(json!({}));
     assert_eq!(w.cse.versions(&w.ae()), tree);
     w.app("Specialized").set("w1/Control", "Power", true);

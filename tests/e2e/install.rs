@@ -43,19 +43,14 @@ fn the_chart_installs_upgrades_and_leaves_its_crds() {
         Operator::of_deployment(&cluster, &cluster.get("ipe-system", "Deployment", "ipe-operator"));
     assert_eq!(operator.page("/healthz"), "ok");
     operator.page("/readyz");
-    wait_eq(
-        || kubectl(&format!("apply -f {}", repository("examples/washing-machine").display())).code,
-        Some(0),
-    );
-    for (object, patch) in [
-        ("cse/acme", json!({"url": acme.cse.url})),
-        ("ipe/laundry", json!({"network": {"mqtt": {"url": broker.url()}}})),
-    ] {
-        assert_eq!(
-            kubectl(&format!("patch {object} --type merge -p {}", json!({"spec": patch}))).code,
-            Some(0)
-        );
-    }
+    let example = contents(&repository("examples/washing-machine"));
+    let example = example.iter().filter(|(name, _)| name.ends_with(".yaml"));
+    let example = (example.map(|(_, yaml)| format!("---\n{yaml}")).collect::<String>())
+        .replace("http://ipe-operator-acme.ipe-system:8080", &acme.cse.url)
+        .replace("mqtt://ipe-operator-mosquitto.ipe-system:1883", &broker.url());
+    assert!(!example.contains(".ipe-system:"), "an address is not on loopback");
+    let example = file(example);
+    wait_eq(|| kubectl(&format!("apply -f {}", example.display())).code, Some(0));
     let policy = wait_for("the policy file", || {
         let file = text(
             &cluster.get("ipe-system", "ConfigMap", "ipe-operator-acme-policy")["data"]["ipe.fcp"],
@@ -77,7 +72,7 @@ fn the_chart_installs_upgrades_and_leaves_its_crds() {
         .log()
         .lines()
         .map(|line| serde_json::from_str::<Value>(line).unwrap())
-        .find(|line| line["span"]["name"] == "proxy" || line["span"]["namespace"] == "ipe-system");
+        .find(|line| line["span"]["proxy"] == "laundry");
     assert!(line.is_some(), "no JSON log line has the proxy's span");
     operator.terminate();
 
@@ -141,7 +136,7 @@ fn kustomize_installs_the_same() {
     wait_eq(
         || {
             cluster.get("default", "Ontology", "washers")["status"]["conditions"][0]["reason"]
-                .take()
+                .clone()
         },
         "ReferenceNotFound",
     );

@@ -52,8 +52,8 @@ fn the_example_reads_and_writes_every_table() {
             .all(|line| line == "read 255 4 0 11"),
         "neighbours were read apart"
     );
-    // The other is the test's own wait for the port.
-    assert_eq!(log.matches("connected").count(), 2, "the devices did not share a connection");
+    // pymodbus tells of a connection twice, and the first is the test's own wait for the port.
+    assert_eq!(log.matches("connected").count(), 2 * 2, "the devices did not share a connection");
 
     app.set("pump-2/Heating", "Setpoint", -21.5);
     app.set("pump-1/Heating", "Enabled", true);

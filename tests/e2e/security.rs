@@ -93,15 +93,15 @@ fn the_receiver_bounds_bodies_connections_and_time() {
     };
     let head = |length: usize| {
         format!(
-            "POST /{} HTTP/1.1\r\nHost: h\r\nContent-Length: {length}\r\n\r\n",
+            "POST /{} HTTP/1.1\r\nHost: h\r\nConnection: close\r\nContent-Length: {length}\r\n\r\n",
             callback(&w).splitn(4, '/').nth(3).unwrap()
         )
     };
     let [mut large, mut stalled, silent] = [(); 3].map(|()| connect());
+    stalled.write_all(head(10).as_bytes()).unwrap();
     let _ =
         large.write_all(&[head((1 << 20) + 1).into_bytes(), vec![b' '; (1 << 20) + 1]].concat());
     assert_eq!(answer(large), "HTTP/1.1 413");
-    stalled.write_all(head(10).as_bytes()).unwrap();
 
     let crowd: Vec<_> = (0..520).map(|_| connect()).collect();
     wait_until("connections to be refused", || w.operator().metric("overloaded") > 0.0);

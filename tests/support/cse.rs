@@ -74,8 +74,15 @@ impl Acme {
         for (i, policy) in policies.iter().enumerate() {
             std::fs::write(self.folder.join(format!("init/{i}.fcp")), policy).unwrap();
         }
-        self.process = Some(Process::peer(&self.folder, "acme", &[self.port]));
-        wait_eq(|| self.cse.request(Method::GET, "cse-in", ADMIN, None, &Value::Null).0, 2000);
+        // A request that reaches ACME while it starts can make it exit, and an operator may send one.
+        wait_for("ACME to start", || {
+            if self.process.as_mut().is_none_or(|process| process.exit_code().is_some()) {
+                std::fs::write(self.folder.join("log"), "").unwrap();
+                self.process = Some(Process::start(&self.folder, &peer("acme", &[self.port])));
+            }
+            let log = self.process.as_ref().unwrap().log();
+            if log.contains("CSE started") { Ok(()) } else { Err(log) }
+        });
     }
 }
 

@@ -14,7 +14,7 @@ READ_INPUT_REGISTERS = 4
 MIRROR = 100
 
 
-class Unit(ModbusSlaveContext):  # type: ignore[misc]
+class Unit(ModbusSlaveContext):
     def __init__(self, number: int) -> None:
         super().__init__(**{t: ModbusSequentialDataBlock(0, [0] * 200) for t in ("di", "co", "hr", "ir")})
         self.number = number

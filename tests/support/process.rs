@@ -46,6 +46,12 @@ pub fn tool(name: &str) -> Command {
     Command::new(path)
 }
 
+pub fn peer(name: &str, ports: &[u16]) -> Command {
+    let mut command = Command::new(repository("hack/peer.sh"));
+    command.arg(name).args(ports.iter().map(u16::to_string));
+    command
+}
+
 pub fn ipe() -> Command {
     Command::new(env!("CARGO_BIN_EXE_ipe"))
 }
@@ -90,13 +96,7 @@ impl Process {
 
     /// Starts a peer through `hack/peer.sh`, and waits for its first port.
     pub fn peer(folder: &Path, name: &str, ports: &[u16]) -> Self {
-        Self::start(
-            folder,
-            Command::new(repository("hack/peer.sh"))
-                .arg(name)
-                .args(ports.iter().map(u16::to_string)),
-        )
-        .listening(ports[0])
+        Self::start(folder, &peer(name, ports)).listening(ports[0])
     }
 
     pub fn listening(mut self, port: u16) -> Self {

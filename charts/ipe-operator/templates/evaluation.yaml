@@ -61,6 +61,8 @@ spec:
           {{- end }}
           readinessProbe:
             tcpSocket: {port: {{ $port }}}
+            # ACME listens before it has started, and a request can then make it exit.
+            initialDelaySeconds: {{ ternary 15 0 (eq $peer "acme") }}
             periodSeconds: 2
           resources:
             requests: {cpu: 50m, memory: {{ ternary "256Mi" "16Mi" (eq $peer "acme") }}}

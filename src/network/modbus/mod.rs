@@ -252,15 +252,15 @@ impl Conversation for Unit {
         service: usize,
         command: Command,
     ) -> (Result<(), Undelivered>, Option<Presence>) {
-        let request = match self.request(service, &command) {
-            Ok(request) => request,
-            Err(why) => return (Err(Undelivered::Permanent(why)), None),
-        };
         // The CSE now holds the command's value, so the device's must be told even if unchanged.
         self.points
             .iter_mut()
             .filter(|point| point.service == service && point.variable.name == *command.name())
             .for_each(|point| point.reported = None);
+        let request = match self.request(service, &command) {
+            Ok(request) => request,
+            Err(why) => return (Err(Undelivered::Permanent(why)), None),
+        };
         match self.gateway.call(self.id, request, &mut self.slow).await {
             Ok(_) => (Ok(()), Some(Presence::Online)),
             Err(Fault::Refused(code @ tokio_modbus::ExceptionCode::ServerDeviceBusy)) => {

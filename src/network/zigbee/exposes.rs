@@ -62,9 +62,9 @@ pub fn parse(payload: &[u8]) -> Result<Vec<Entry>, String> {
     let text = text::decode(payload).map_err(|error| error.to_string())?;
     let not_a_list = |error: serde_json::Error| {
         format!(
-            "line {}, column {}: it is not a JSON array of devices",
+            "line {}, column {}: it is not a JSON array of devices, as bridge/devices holds",
             error.line(),
-            error.column()
+            error.column().max(1)
         )
     };
     let all: Vec<Value> = serde_json::from_str(&text).map_err(not_a_list)?;

@@ -14,7 +14,7 @@ use super::state::{Carries, History, ServiceKey};
 use super::writer::OWN;
 use crate::layout::{Device, Mapping, SUBSCRIPTION};
 use crate::metrics::METRICS;
-use crate::onem2m::{Found, Notification, Path, Stamp};
+use crate::onem2m::{Found, Notification, Path, Stamp, Ty};
 use crate::ontology::Class;
 use crate::problem::Reason;
 
@@ -119,7 +119,9 @@ impl Bridge {
             return;
         };
         let is_update = mapping == Mapping::Specialized;
-        if !is_update && change.has_label(OWN) {
+        // Not every CSE filters by the child's type, and a new subscription is no invocation.
+        let is_command = carries == Carries::Instances || change.key == Ty::Instance.key();
+        if !is_update && (change.has_label(OWN) || !is_command) {
             return;
         }
         let stamp = change.stamp(if is_update { "lt" } else { "ct" });
