@@ -1,0 +1,222 @@
+//! Against real ACME.
+
+use std::collections::{BTreeMap, HashMap};
+use std::time::Instant;
+
+use futures::StreamExt;
+
+use crate::report::{Target::*, *};
+use crate::support::*;
+use crate::washers::*;
+
+fn acme() -> Acme {
+    Acme::start(&[policy(&ontology(), "lab")])
+}
+
+pub fn cold_sync() {
+    let recorded = acme();
+    let w = world(&recorded.cse);
+    let tap = w.tap_cse();
+    declare(&w, 300, json!({}));
+    await_synced(&w, 300);
+    let writes: Vec<_> = tap.server.take().into_iter().filter(Request::is_write).collect();
+    let (creates, others): (Vec<_>, Vec<_>) =
+        writes.into_iter().partition(|request| request.header("Content-Type").contains("ty="));
+    let resources = w.planned().len() + 2;
+    let detail = format!("{resources} resources, {} other requests that write", others.len());
+    figure(
+        "CREATEs for each resource",
+        creates.len() as f64 / resources as f64,
+        AtMost(1.0),
+        &detail,
+    );
+
+    let policies = ["private", "observe", "control"].map(|name| format!("ipe-acp-{name}"));
+    let old_ids =
+        policies.map(|name| (name.clone(), text(&w.cse.get(&w.path(&name))["ri"]).to_owned()));
+    drop((w, recorded));
+    let bare =
+        [1, 2, 4, 8].map(|lanes| (replay_all(&creates, &old_ids.clone().into(), lanes), lanes));
+    let (best, lanes) = bare.into_iter().min_by(|a, b| a.0.total_cmp(&b.0)).unwrap();
+
+    let acme = acme();
+    let w = world(&acme.cse);
+    let ours = seconds(|| {
+        declare(&w, 300, json!({}));
+        await_synced(&w, 300);
+    });
+    let detail = format!("{ours:.1} s, {best:.1} s with {lanes} at a time; all: {bare:.1?}");
+    figure("cold sync of 300 / bare replay", ours / best, AtMost(1.1), &detail);
+}
+
+/// Sends the CREATEs to a new ACME, some devices at a time, with that ACME's IDs for the policies.
+fn replay_all(creates: &[Request], old_ids: &HashMap<String, String>, lanes: usize) -> f64 {
+    let acme = acme();
+    let mut units: BTreeMap<String, Vec<Request>> = BTreeMap::new();
+    let (mut foundation, mut new_ids) = (Vec::new(), Vec::new());
+    let name_of = |request: &Request| {
+        text(&request.json().as_object().unwrap().values().next().unwrap()["rn"]).to_owned()
+    };
+    for request in creates {
+        let path = format!("{}/{}", request.path.split('?').next().unwrap(), name_of(request));
+        match path.split('/').nth(3).filter(|root| !old_ids.contains_key(*root)) {
+            Some(root) => units.entry(root.into()).or_default().push(request.clone()),
+            None => foundation.push(request),
+        }
+    }
+    let send = async |mut request: Request, ids: &[(&String, String)]| {
+        let body = String::from_utf8_lossy(&request.body).into_owned();
+        request.body = ids.iter().fold(body, |body, (old, new)| body.replace(*old, new)).into();
+        request.headers.remove("content-length");
+        let (status, _, body) = replay(&acme.cse.url, &request).await.unwrap();
+        assert_eq!(status, 201, "{} {body:?}", request.path);
+    };
+    seconds(|| {
+        for request in foundation {
+            RUNTIME.block_on(send(request.clone(), &new_ids));
+            if let Some(old) = old_ids.get(&name_of(request)) {
+                let path = format!(
+                    "{}/{}",
+                    request.path[1..].split('?').next().unwrap(),
+                    name_of(request)
+                );
+                new_ids.push((old, text(&acme.cse.get(&path)["ri"]).into()));
+            }
+        }
+        RUNTIME.block_on(futures::stream::iter(units.into_values()).for_each_concurrent(
+            lanes,
+            async |unit| {
+                for request in unit {
+                    send(request, &new_ids).await;
+                }
+            },
+        ));
+    })
+}
+
+pub fn thousand_devices() {
+    let acme = acme();
+    let mut w = world(&acme.cse);
+    let add_one = |w: &World, count: usize| {
+        let before = requests(w);
+        declare(w, count + 1, json!({}));
+        await_synced(w, count + 1);
+        w.ready();
+        requests(w) - before
+    };
+    declare(&w, 10, json!({}));
+    w.ready();
+    let to_ten = add_one(&w, 10);
+
+    let mut commands = Commands { world: &w, sent: 0 };
+    let idle = commands.against_a_bare_receiver();
+    declare(&w, 1000, json!({}));
+    until(|| synced(&w) > 20);
+    let mut busy: Vec<_> = (0..200).map(|_| commands.time_one()).collect();
+    assert!(synced(&w) < 1000, "the sync ended before the commands");
+    let [median, p99] = [50, 99].map(|percent| percentile(&mut busy, percent));
+    figure(
+        "command during a cold sync / idle",
+        median / idle,
+        AtMost(3.0),
+        &format!("{median:.1} ms, p99 {p99:.1} ms"),
+    );
+    await_synced(&w, 1000);
+    w.ready();
+    let to_thousand = add_one(&w, 1000);
+    figure(
+        "requests to add one to 1,000 / to 10",
+        to_thousand / to_ten,
+        AtMost(1.0),
+        &format!("{to_thousand}, {to_ten}"),
+    );
+
+    let tap = w.tap_cse();
+    w.patch(PROXY, "ipe", json!({"spec": {"auditInterval": "20s"}}));
+    let audits = |w: &World| w.operator().metric(r#"ipe_audits_total{result="ok"}"#);
+    let next_audit = |w: &World| {
+        let before = audits(w);
+        until(|| audits(w) > before);
+    };
+    next_audit(&w);
+    next_audit(&w);
+    w.ready();
+    let (versions, resources) = (w.object_versions(), w.planned().len() as f64);
+    tap.server.take();
+    for what in ["idle", "restart"] {
+        if what == "restart" {
+            w.stop();
+            w.start();
+        }
+        next_audit(&w);
+        let sent = tap.server.take();
+        let writes = sent.iter().filter(|request| request.is_write()).count();
+        let statuses =
+            w.object_versions().iter().zip(&versions).filter(|(now, then)| now != then).count();
+        let time = (sent.last().unwrap().at - sent[0].at).as_secs_f64();
+        let detail = format!("{} requests in {time:.1} s for {resources} resources", sent.len());
+        figure(
+            &format!("{what}: CSE and status writes"),
+            (writes + statuses) as f64,
+            AtMost(0.0),
+            "",
+        );
+        figure(
+            &format!("{what}: requests for 100 resources"),
+            sent.len() as f64 * 100.0 / resources,
+            AtMost(1.0),
+            &detail,
+        );
+    }
+}
+
+struct Commands<'a> {
+    world: &'a World,
+    sent: usize,
+}
+
+impl Commands<'_> {
+    fn update(&self, path: &str) -> Instant {
+        let started = Instant::now();
+        self.world.cse.update(
+            path,
+            APP,
+            json!({"lab:SwitchOnService": {"BinaryInput": self.sent.is_multiple_of(2)}}),
+        );
+        started
+    }
+
+    /// Milliseconds from the application's UPDATE to the device's message.
+    fn time_one(&mut self) -> f64 {
+        self.sent += 1;
+        let started = self.update(&self.world.path("w0/SwitchOnService"));
+        (self.world.broker.nth(self.sent, "BinaryInput/set").at - started).as_secs_f64() * 1000.0
+    }
+
+    /// Returns our median. The baseline is a sibling resource with the same policies.
+    fn against_a_bare_receiver(&mut self) -> f64 {
+        let (w, receiver) = (self.world, Server::receiver());
+        let ours = w.cse.get(&w.path("w0/SwitchOnService"));
+        let twin = json!({"rn": "bare", "cnd": ours["cnd"], "acpi": ours["acpi"], "lbl": ["bare"]});
+        w.cse.create(&w.path("w0"), ADMIN, 28, json!({"lab:SwitchOnService": twin}));
+        let subscription =
+            json!({"m2m:sub": {"nu": [receiver.url()], "nct": 2, "enc": {"net": [1]}}});
+        w.cse.create(&w.path("w0/bare"), ADMIN, 23, subscription);
+        receiver.take();
+
+        let (before, mut bare, mut ours) = (requests(w), Vec::new(), Vec::new());
+        for _ in 0..500 {
+            ours.push(self.time_one());
+            let started = self.update(&w.path("w0/bare"));
+            let arrived = wait_for("the notification", || receiver.take().pop().ok_or(()));
+            bare.push((arrived.at - started).as_secs_f64() * 1000.0);
+        }
+        let [[median, p99], [bare_median, bare_p99]] = [ours, bare]
+            .map(|mut samples| [50, 99].map(|percent| percentile(&mut samples, percent)));
+        let detail =
+            format!("{median:.2} ms, {bare_median:.2} ms; p99 {p99:.2} ms, {bare_p99:.2} ms");
+        figure("command / bare notification", median / bare_median, AtMost(1.15), &detail);
+        figure("CSE requests during 500 commands", requests(w) - before, AtMost(0.0), "");
+        median
+    }
+}

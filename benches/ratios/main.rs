@@ -1,0 +1,30 @@
+//! Each figure beside its baseline, from one run. A miss is printed, and fails nothing.
+
+#![allow(clippy::unwrap_used, clippy::panic, reason = "a benchmark fails by panicking")]
+
+#[path = "../../tests/support/mod.rs"]
+mod support;
+
+mod ceiling;
+mod fleet;
+mod reading;
+mod report;
+mod washers;
+
+fn main() {
+    let filters: Vec<_> = std::env::args().skip(1).filter(|word| !word.starts_with('-')).collect();
+    let all: [(&str, fn()); 6] = [
+        ("check", reading::check),
+        ("limits", reading::limits),
+        ("cold", fleet::cold_sync),
+        ("fleet", fleet::thousand_devices),
+        ("memory", ceiling::memory_and_reports),
+        ("scale", ceiling::scale),
+    ];
+    for (name, benchmark) in all {
+        if filters.is_empty() || filters.iter().any(|filter| filter == name) {
+            println!("\n{name}");
+            benchmark();
+        }
+    }
+}

@@ -1,0 +1,68 @@
+//! The docs name what exists.
+
+use regex::Regex;
+
+use crate::support::*;
+
+fn captures(pattern: &str, text: &str) -> Vec<String> {
+    let found: Vec<_> =
+        Regex::new(pattern).unwrap().captures_iter(text).map(|found| found[1].into()).collect();
+    assert!(!found.is_empty(), "nothing matches {pattern}");
+    found
+}
+
+#[test]
+fn troubleshooting_has_a_row_for_each_reason() {
+    let page = read("docs/troubleshooting.md");
+    for reason in captures(r"(?m)^    ([A-Z]\w+),$", &read("src/problem.rs")) {
+        assert!(page.contains(&format!("| `{reason}` |")), "{reason}");
+    }
+}
+
+#[test]
+fn conformance_names_tests_that_exist() {
+    for name in captures(r"`(\w+::\w+)`", &read("docs/conformance.md")) {
+        let (module, test) = name.split_once("::").unwrap();
+        let sources = ["e2e", "cli", "conformance"].map(|suite| {
+            std::fs::read_to_string(repository(&format!("tests/{suite}/{module}.rs")))
+        });
+        assert!(
+            sources.iter().flatten().any(|source| source.contains(&format!("fn {test}("))),
+            "{name}"
+        );
+    }
+}
+
+#[test]
+fn the_reference_pages_name_each_field() {
+    fn fields(schema: &Value, out: &mut Vec<String>) {
+        for (name, member) in schema["properties"].as_object().into_iter().flatten() {
+            out.push(name.clone());
+            // These two are Kubernetes' own types.
+            if name != "tolerations" && name != "resources" {
+                [member, &member["items"], &member["additionalProperties"]]
+                    .into_iter()
+                    .for_each(|inner| fields(inner, out));
+            }
+        }
+    }
+    let drivers =
+        ["mqtt", "zigbee2mqtt", "modbus", "http"].map(|name| read(&format!("docs/{name}.md")));
+    for crd in documents(&output(ipe().arg("crds"))) {
+        let kind = text(&crd["spec"]["names"]["singular"]);
+        let (page, mut names) =
+            (read(&format!("docs/reference/{kind}.md")) + &drivers.concat(), Vec::new());
+        fields(
+            &crd["spec"]["versions"][0]["schema"]["openAPIV3Schema"]["properties"]["spec"],
+            &mut names,
+        );
+        names.retain(|name| !page.contains(name));
+        assert!(names.is_empty(), "{kind}: {names:?}");
+    }
+}
+
+#[test]
+fn the_tutorials_ontology_compiles_without_a_remark() {
+    let turtle = captures(r"(?s)```turtle\n(.*?)```", &read("docs/ontologies.md")).concat();
+    assert_eq!(model(&file(turtle))["diagnostics"], json!([]));
+}

@@ -1,0 +1,70 @@
+//! `ipe plan`, as the gate of a pull request.
+
+use crate::support::*;
+
+#[test]
+fn every_example_plans_without_a_remark() {
+    let zigbee = json!({"apiVersion": "v1", "kind": "ConfigMap", "metadata": {"name": "zigbee"}, "data": {"zigbee.ttl": zigbee_example()}});
+    let ran = run(ipe()
+        .args(["plan", "-f"])
+        .arg(repository("examples"))
+        .arg("-f")
+        .arg(file(zigbee.to_string())));
+    assert_eq!((ran.code, &*ran.err), (Some(0), ""));
+    assert!(ran.out.contains("cse-in/laundry/washer-2/"), "{}", ran.out);
+}
+
+#[test]
+fn all_errors_come_in_one_run_and_good_devices_are_still_shown() {
+    let ran = plan(&manifests(
+        LAB,
+        json!({
+            "network": {"mqtt": {"url": "mqtt://127.0.0.1:1"}},
+            "bindings": [{"service": "Controll", "dataPoint": "Power"}],
+            "devices": [
+                washer("good"),
+                {"name": "a", "class": "Wosher"},
+                {"name": "b", "class": "Washer", "properties": {"Capacity": 21}},
+                washer("c/d"),
+            ],
+        }),
+    ));
+    refused(
+        &ran,
+        &[
+            "spec.devices[1]",
+            "did you mean Washer",
+            "maxInclusive 20",
+            "spec.devices[3]",
+            "spec.bindings[0]",
+        ],
+    );
+    assert!(ran.out.contains("default.ipe/good/Control  lab:Control"), "{}", ran.out);
+}
+
+#[test]
+fn a_misspelt_field_or_reference_is_an_error() {
+    refused(
+        &plan(&manifests(LAB, json!({"devises": []}))),
+        &["InterworkingProxy ipe", "spec.devises"],
+    );
+    refused(
+        &plan(&manifests(LAB, json!({"cseRef": {"name": "cs"}}))),
+        &["spec.cseRef", "did you mean cse"],
+    );
+    refused(&plan(&manifests("not Turtle", json!({}))), &["Ontology lab", ":1:1: error"]);
+    refused(&run(ipe().args(["plan", "-f"]).arg(file("a: 1\nb: [\n"))), &["input", "line 2"]);
+}
+
+/// These trees are stored in users' CSEs, so a change here needs a migration.
+#[test]
+fn the_paths_of_layout_1_stay_as_released() {
+    let devices = json!([washer("w"), {"name": "c", "class": "CoffeeMaker"}, {"name": "p", "class": "PressureMonitor"}]);
+    let mut planned = String::new();
+    for mapping in ["Specialized", "Generic", "Containers"] {
+        let spec = json!({"mapping": mapping, "nodes": true, "devices": devices});
+        planned += &format!("# {mapping}\n{}", plan(&manifests(LAB, spec)).out);
+    }
+    let actual = file(&planned);
+    assert!(planned == read("tests/fixtures/layout-1.txt"), "compare with {}", actual.display());
+}
