@@ -68,7 +68,7 @@ pub struct CseSpec {
     #[serde(default)]
     pub flavor: Flavor,
     /// Requests that may be under way at once, for all of its proxies in one process. Sync uses a
-    /// quarter of them.
+    /// quarter of them, and one proxy on ACME an eighth.
     #[serde(default = "default_requests")]
     #[schemars(range(min = 1, max = 1024))]
     pub max_concurrent_requests: u16,

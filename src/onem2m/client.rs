@@ -70,7 +70,8 @@ impl Client {
 
     /// How many requests a lane can have under way.
     pub fn width(&self, lane: Lane) -> usize {
-        gate::width(self.connection.slots.max(1), lane)
+        let share = if lane == Lane::Sync && self.flavor().works_serially() { 2 } else { 1 };
+        gate::width((self.connection.slots / share).max(1), lane)
     }
 
     /// The time on the CSE's clock, to about a second.

@@ -79,6 +79,11 @@ impl Flavor {
         self == Self::Acme
     }
 
+    /// ACME runs on one core. A second request at a time slows both it and its applications down.
+    pub fn works_serially(self) -> bool {
+        self == Self::Acme
+    }
+
     /// Whether a NOTIFY sent to an AE is passed on, which lets the operator test its callback.
     pub fn relays_notifications(self) -> bool {
         !self.is_light()

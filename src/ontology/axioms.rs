@@ -157,6 +157,16 @@ impl<'g> Axioms<'g> {
         if !self.roles.contains_key(&property) {
             return;
         }
+        let quantifies = |&[_, predicate, _]: &[Id; 3]| {
+            matches!(predicate, v::SOME | v::VALUE | v::ONLY | v::EXACTLY..=v::MAX_OF)
+        };
+        if !graph.about(node).iter().any(quantifies) {
+            walk.problems.warning(
+                graph.name(walk.class),
+                format!("its restriction on {} says nothing and is skipped", graph.name(property)),
+                "add owl:someValuesFrom, owl:allValuesFrom, owl:hasValue or a cardinality",
+            );
+        }
         for &[_, predicate, object] in graph.about(node) {
             let (min, max) = match predicate {
                 v::SOME | v::VALUE => (1, None),

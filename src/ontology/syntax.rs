@@ -61,6 +61,12 @@ fn read_bytes(bytes: &[u8], graph: &mut Builder) -> Result<(), Vec<Fault>> {
         Err(fail(
             "OWL's functional and Manchester syntaxes are not read; save the file as Turtle".into(),
         ))
+    } else if start.starts_with("```") {
+        Err(fail("the file starts with a Markdown fence; remove the ``` lines".into()))
+    } else if start.starts_with("//") || start.starts_with("/*") {
+        Err(fail(
+            "the file starts with a // or /* comment, which no RDF syntax has; remove it".into(),
+        ))
     } else {
         // N-Triples is a subset of Turtle.
         triples(&text, RdfFormat::Turtle, graph)

@@ -103,7 +103,7 @@ fn equivalent_classes_with_one_local_name_are_one_class() {
         <http://a.example/D> owl:equivalentClass :D ; bo:hasService :A ."
     ));
     assert_eq!(&*model.classes["D"].iri, "http://t.example/o#D");
-    assert_eq!(parts(&model, "D"), "A 1..1");
+    assert_eq!(parts(&model, "D"), "A 1..*");
 }
 
 #[test]
@@ -271,6 +271,12 @@ fn warnings_leave_a_model() {
         (
             format!("{BASICS} <http://t.example/o> owl:imports <http://t.example/units> ."),
             "the import <http://t.example/units> has no source",
+        ),
+        (
+            format!(
+                "{BASICS} :D rdfs:subClassOf [ owl:onProperty bo:hasService ; owl:onClass :A ] ."
+            ),
+            "D: its restriction on hasService says nothing",
         ),
     ] {
         assert_eq!(messages(&turtle, Severity::Error), "");

@@ -71,6 +71,20 @@ fn import_gives_an_ontology_with_every_kind_of_feature() {
 }
 
 #[test]
+fn import_reads_nulls_and_whole_floats_and_names_a_wrong_field() {
+    let import = |description: Value, access: Value| {
+        let exposes = json!([{"type": "numeric", "property": "level", "access": access}]);
+        let definition = json!({"model": "M", "description": description, "exposes": exposes});
+        let list =
+            json!([{"ieee_address": "0x1", "friendly_name": null, "definition": definition}]);
+        run(ipe().args(["import", "zigbee2mqtt"]).arg(file(list.to_string())))
+    };
+    let clean = import(json!(""), json!(3)).out;
+    assert!(clean.contains("level") && import(Value::Null, json!(3.0)).out == clean);
+    refused(&import(json!(""), json!("3")), &["0x1", "definition.exposes[0].access"]);
+}
+
+#[test]
 fn crds_prints_the_files_of_the_repository() {
     let stored: Vec<_> =
         contents(&repository("crds")).values().flat_map(|yaml| documents(yaml)).collect();

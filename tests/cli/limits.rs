@@ -32,6 +32,8 @@ fn no_entity_context_or_import_is_fetched() {
 fn what_is_no_ontology_is_told_so() {
     refused(&check(""), &["the file is empty"]);
     refused(&check("<!DOCTYPE html><html><body>Sign in</body></html>"), &["an HTML page"]);
+    refused(&check("```turtle\n<a> <b> <c> .\n```"), &["Markdown fence"]);
+    refused(&check("// lamps\n{}"), &["comment"]);
     refused(&check("Prefix(:=<http://t.example/>)"), &["save the file as Turtle"]);
     refused(&run(ipe().args(["check", "missing.ttl"])), &["reading missing.ttl"]);
 }

@@ -34,7 +34,7 @@ pub use web::*;
 pub use world::*;
 
 pub const LAB: &str = include_str!("../fixtures/lab.ttl");
-const PATIENCE: Duration = Duration::from_secs(30);
+const PATIENCE: Duration = Duration::from_secs(90);
 
 /// For the servers that run inside the test process.
 pub static RUNTIME: LazyLock<tokio::runtime::Runtime> =

@@ -16,9 +16,29 @@ pub struct Entry {
     pub ieee_address: String,
     #[serde(default)]
     pub friendly_name: String,
-    /// `None` for a device that is unsupported or still being interviewed.
-    #[serde(skip)]
-    pub definition: Option<Definition>,
+    /// Or why there is none, as when a device is unsupported or still being interviewed.
+    #[serde(skip, default = "no_definition")]
+    pub definition: Result<Definition, String>,
+}
+
+fn no_definition() -> Result<Definition, String> {
+    Err("Zigbee2MQTT has no definition for it yet".into())
+}
+
+/// Drops nulls, and reads 7.0 as 7, as JavaScript does.
+fn normalize(value: &mut Value) {
+    match value {
+        Value::Array(items) => items.iter_mut().for_each(normalize),
+        Value::Object(members) => members.retain(|_, member| {
+            normalize(member);
+            !member.is_null()
+        }),
+        Value::Number(number) if number.is_f64() => {
+            let whole = number.as_f64().filter(|n| n.fract() == 0.0 && n.abs() < 1e15);
+            *number = whole.map_or(number.clone(), |n| (n as i64).into());
+        }
+        _ => {}
+    }
 }
 
 #[derive(Debug, Default, PartialEq, Deserialize)]
@@ -53,8 +73,7 @@ pub struct Expose {
     pub features: Vec<Expose>,
 }
 
-/// The devices of a payload, without the coordinator and the disabled ones. One with a
-/// definition that cannot be read counts as having none.
+/// The devices of a payload, without the coordinator and the disabled ones.
 pub fn parse(payload: &[u8]) -> Result<Vec<Entry>, String> {
     if payload.len() > MAX_BYTES {
         return Err(format!("it is larger than the limit of {} MiB", MAX_BYTES >> 20));
@@ -67,7 +86,8 @@ pub fn parse(payload: &[u8]) -> Result<Vec<Entry>, String> {
             error.column().max(1)
         )
     };
-    let all: Vec<Value> = serde_json::from_str(&text).map_err(not_a_list)?;
+    let mut all: Vec<Value> = serde_json::from_str(&text).map_err(not_a_list)?;
+    all.iter_mut().for_each(normalize);
     let mut entries = Vec::new();
     for (i, item) in all
         .iter()
@@ -82,9 +102,10 @@ pub fn parse(payload: &[u8]) -> Result<Vec<Entry>, String> {
         {
             entry.friendly_name = crate::names::to_resource_name(&entry.ieee_address);
         }
-        entry.definition = Definition::deserialize(&item["definition"])
-            .ok()
-            .filter(|definition| !definition.model.is_empty());
+        if item["definition"]["model"].as_str().is_some_and(|model| !model.is_empty()) {
+            entry.definition = serde_path_to_error::deserialize(&item["definition"])
+                .map_err(|error| format!("its definition.{} has the wrong type", error.path()));
+        }
         entries.push(entry);
     }
     Ok(entries)
@@ -118,10 +139,7 @@ impl Entry {
         let unknown = |why: String| {
             Reason::UnknownClass.with(format!("{} has no class: {why}", quote(&self.friendly_name)))
         };
-        let definition = self
-            .definition
-            .as_ref()
-            .ok_or_else(|| unknown("Zigbee2MQTT has no definition for it yet".into()))?;
+        let definition = self.definition.as_ref().map_err(|why| unknown(why.clone()))?;
         let classes: Vec<_> = model
             .of_kind(Kind::Device)
             .filter(|class| class.annotations.get("zigbeeModel") == Some(&definition.model))

@@ -30,20 +30,20 @@ pub fn import(payload: &[u8], iri: &str) -> Result<Imported, String> {
     let mut kinds: BTreeMap<(&str, &str), BTreeMap<String, &Definition>> = BTreeMap::new();
     for entry in &entries {
         match &entry.definition {
-            Some(definition) => drop(
+            Ok(definition) => drop(
                 kinds
                     .entry((&definition.model, &definition.vendor))
                     .or_default()
                     .entry(definition.signature())
                     .or_insert(definition),
             ),
-            None => {
-                writer.skipped.push(format!("{} has no definition", quote(&entry.friendly_name)))
+            Err(why) => {
+                writer.skipped.push(format!("{} is skipped: {why}", quote(&entry.friendly_name)))
             }
         }
     }
     if kinds.is_empty() {
-        return Err("it has no device with a definition".into());
+        return Err(format!("it has no device with a definition. {}", writer.skipped.join("; ")));
     }
     writer.text = format!(
         "@prefix : <{}#> .\n\
