@@ -72,7 +72,7 @@ spec:
                 default: 8
                 description: >-
                   Requests that may be under way at once, for all of its proxies in one process.
-                  Sync uses a quarter of them.
+                  Sync uses a quarter of them, and one proxy on ACME an eighth.
                 maximum: 1024.0
                 minimum: 1.0
                 type: integer

@@ -90,7 +90,8 @@ spec:
               maxConcurrentRequests:
                 default: 8
                 description: Requests that may be under way at once, for all of its
-                  proxies in one process. Sync uses a quarter of them.
+                  proxies in one process. Sync uses a quarter of them, and one proxy
+                  on ACME an eighth.
                 maximum: 1024
                 minimum: 1
                 type: integer

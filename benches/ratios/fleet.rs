@@ -43,7 +43,7 @@ pub fn cold_sync() {
     let w = world(&acme.cse);
     let ours = seconds(|| {
         declare(&w, 300, json!({}));
-        await_synced(&w, 300);
+        until(|| w.operator().metric(r#"step="create""#) as usize == resources);
     });
     let detail = format!("{ours:.1} s, {best:.1} s with {lanes} at a time; all: {bare:.1?}");
     figure("cold sync of 300 / bare replay", ours / best, AtMost(1.1), &detail);
@@ -193,29 +193,43 @@ impl Commands<'_> {
         (self.world.broker.nth(self.sent, "BinaryInput/set").at - started).as_secs_f64() * 1000.0
     }
 
-    /// Returns our median. The baseline is a sibling resource with the same policies.
+    /// A sibling of the service with the same policies, and a subscription that notifies `target`.
+    fn sibling(&self, name: &str, subscriber: &str, target: &str) -> String {
+        let w = self.world;
+        let (ours, path) =
+            (w.cse.get(&w.path("w0/SwitchOnService")), w.path(&format!("w0/{name}")));
+        let twin = json!({"rn": name, "cnd": ours["cnd"], "acpi": ours["acpi"], "lbl": ours["lbl"], "or": ours["or"]});
+        w.cse.create(&w.path("w0"), ADMIN, 28, json!({"lab:SwitchOnService": twin}));
+        let subscription = json!({"m2m:sub": {"nu": [target], "nct": 2, "enc": {"net": [1]}}});
+        w.cse.create(&path, subscriber, 23, subscription);
+        path
+    }
+
+    /// Returns our median. The second baseline shows what it costs ACME to look the URL up in an
+    /// AE, as it must for the IPE.
     fn against_a_bare_receiver(&mut self) -> f64 {
         let (w, receiver) = (self.world, Server::receiver());
-        let ours = w.cse.get(&w.path("w0/SwitchOnService"));
-        let twin = json!({"rn": "bare", "cnd": ours["cnd"], "acpi": ours["acpi"], "lbl": ["bare"]});
-        w.cse.create(&w.path("w0"), ADMIN, 28, json!({"lab:SwitchOnService": twin}));
-        let subscription =
-            json!({"m2m:sub": {"nu": [receiver.url()], "nct": 2, "enc": {"net": [1]}}});
-        w.cse.create(&w.path("w0/bare"), ADMIN, 23, subscription);
+        let ae = json!({"rn": VIEWER, "api": "Nbare", "rr": true, "srv": ["3"], "poa": [receiver.url()]});
+        w.cse.create("cse-in", VIEWER, 2, json!({"m2m:ae": ae}));
+        let siblings =
+            [self.sibling("url", ADMIN, &receiver.url()), self.sibling("ae", VIEWER, VIEWER)];
         receiver.take();
 
-        let (before, mut bare, mut ours) = (requests(w), Vec::new(), Vec::new());
+        let (before, mut samples) = (requests(w), [const { Vec::new() }; 3]);
         for _ in 0..500 {
-            ours.push(self.time_one());
-            let started = self.update(&w.path("w0/bare"));
-            let arrived = wait_for("the notification", || receiver.take().pop().ok_or(()));
-            bare.push((arrived.at - started).as_secs_f64() * 1000.0);
+            samples[0].push(self.time_one());
+            for (path, samples) in siblings.iter().zip(&mut samples[1..]) {
+                let started = self.update(path);
+                let arrived = wait_for("the notification", || receiver.take().pop().ok_or(()));
+                samples.push((arrived.at - started).as_secs_f64() * 1000.0);
+            }
         }
-        let [[median, p99], [bare_median, bare_p99]] = [ours, bare]
-            .map(|mut samples| [50, 99].map(|percent| percentile(&mut samples, percent)));
-        let detail =
-            format!("{median:.2} ms, {bare_median:.2} ms; p99 {p99:.2} ms, {bare_p99:.2} ms");
-        figure("command / bare notification", median / bare_median, AtMost(1.15), &detail);
+        let [[median, p99], [bare, bare_p99], [by_ae, _]] =
+            samples.map(|mut samples| [50, 99].map(|percent| percentile(&mut samples, percent)));
+        let detail = format!(
+            "{median:.2} ms, {bare:.2} ms; p99 {p99:.2} ms, {bare_p99:.2} ms; bare through an AE {by_ae:.2} ms"
+        );
+        figure("command / bare notification", median / bare, AtMost(1.15), &detail);
         figure("CSE requests during 500 commands", requests(w) - before, AtMost(0.0), "");
         median
     }
