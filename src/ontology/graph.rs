@@ -1,8 +1,9 @@
 //! An RDF graph of numbered terms, in which all spellings of a built-in term are one term.
 
+use std::hash::BuildHasher;
 use std::sync::Arc;
 
-use rustc_hash::{FxHashMap, FxHashSet};
+use rustc_hash::{FxBuildHasher, FxHashMap, FxHashSet};
 
 use super::vocabulary::{self as v, Id};
 
@@ -29,6 +30,8 @@ pub struct Builder {
     /// Built-in terms that a document has written, and so has chosen the IRI of.
     written: FxHashSet<Id>,
     blanks: FxHashMap<Box<str>, Id>,
+    /// By hash, so that the text is kept once.
+    literals: FxHashMap<u64, Id>,
     triples: Vec<[Id; 3]>,
     documents: usize,
     own_triples: Option<usize>,
@@ -42,6 +45,7 @@ impl Builder {
             iris: FxHashMap::default(),
             written: FxHashSet::default(),
             blanks: FxHashMap::default(),
+            literals: FxHashMap::default(),
             triples: Vec::new(),
             documents: 0,
             own_triples: None,
@@ -122,8 +126,16 @@ impl Builder {
         }
     }
 
-    pub fn literal(&mut self, text: &str) -> Id {
-        self.push(Term::Literal(text.into()))
+    /// `tag` is its language or its datatype, which serves only to tell literals apart.
+    pub fn literal(&mut self, text: &str, tag: &str) -> Id {
+        let key = FxBuildHasher.hash_one((text, tag));
+        let is_same =
+            |&id: &Id| matches!(&self.terms[id as usize], Term::Literal(own) if **own == *text);
+        self.literals.get(&key).copied().filter(is_same).unwrap_or_else(|| {
+            let id = self.push(Term::Literal(text.into()));
+            self.literals.insert(key, id);
+            id
+        })
     }
 
     pub fn fresh(&mut self) -> Id {

@@ -195,7 +195,7 @@ impl Mapper<'_> {
             return Ok(self.graph.blank(label));
         }
         if element.name == "Literal" {
-            return Ok(self.graph.literal(&element.text));
+            return Ok(self.graph.literal(&element.text, ""));
         }
         self.expression(element)
     }
@@ -245,7 +245,7 @@ impl Mapper<'_> {
             (_, [property, filler @ ..], Some(count)) => {
                 self.graph.add(node, v::ON_PROPERTY, *property);
                 filler.iter().for_each(|&class| self.graph.add(node, v::ON_CLASS, class));
-                self.graph.literal(count)
+                self.graph.literal(count, "")
             }
             _ => return Err(element.fault("lacks an operand or its cardinality")),
         };

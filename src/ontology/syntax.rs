@@ -169,7 +169,10 @@ fn triples(text: &str, format: RdfFormat, graph: &mut Builder) -> Result<(), Vec
                 let object = match &quad.object {
                     Term::NamedNode(node) => graph.iri(node.as_str()),
                     Term::BlankNode(node) => graph.blank(node.as_str()),
-                    Term::Literal(literal) => graph.literal(literal.value()),
+                    Term::Literal(literal) => graph.literal(
+                        literal.value(),
+                        literal.language().unwrap_or(literal.datatype().as_str()),
+                    ),
                 };
                 graph.add(subject, predicate, object);
             }
