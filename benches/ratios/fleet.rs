@@ -35,18 +35,26 @@ pub fn cold_sync() {
     let old_ids =
         policies.map(|name| (name.clone(), text(&w.cse.get(&w.path(&name))["ri"]).to_owned()));
     drop((w, recorded));
-    let bare =
-        [1, 2, 4, 8].map(|lanes| (replay_all(&creates, &old_ids.clone().into(), lanes), lanes));
-    let (best, lanes) = bare.into_iter().min_by(|a, b| a.0.total_cmp(&b.0)).unwrap();
-
-    let acme = acme();
-    let w = world(&acme.cse);
-    let ours = seconds(|| {
+    let time_ours = || {
+        let acme = acme();
+        let w = world(&acme.cse);
         declare(&w, 300, json!({}));
-        until(|| w.operator().metric(r#"step="create""#) as usize == resources);
-    });
-    let detail = format!("{ours:.1} s, {best:.1} s with {lanes} at a time; all: {bare:.1?}");
-    figure("cold sync of 300 / bare replay", ours / best, AtMost(1.1), &detail);
+        let created = || w.operator().metric(r#"step="create""#) as usize;
+        let start = seconds(|| until(|| created() > 0));
+        let time = start + seconds(|| until(|| created() == resources));
+        let waiting = w.operator().metric("ipe_cse_request_duration_seconds_sum");
+        println!(
+            "  ({time:.2} s: {start:.2} s before the first CREATE, {waiting:.2} s waiting for ACME)"
+        );
+        time
+    };
+    let time_bare = |lanes| replay_all(&creates, &old_ids.clone().into(), lanes);
+    // In turns, since a shared machine's speed drifts.
+    let rounds = [(); 3].map(|()| [time_bare(1), time_ours(), time_bare(2), time_bare(4)]);
+    let [one, ours, two, four] =
+        [0, 1, 2, 3].map(|i| percentile(&mut rounds.map(|round| round[i]), 50));
+    let detail = format!("{ours:.1} s; {one:.1}, {two:.1} and {four:.1} s at 1, 2 and 4 at a time");
+    figure("cold sync of 300 / bare replay", ours / one.min(two).min(four), AtMost(1.1), &detail);
 }
 
 /// Sends the CREATEs to a new ACME, some devices at a time, with that ACME's IDs for the policies.
@@ -97,12 +105,16 @@ fn replay_all(creates: &[Request], old_ids: &HashMap<String, String>, lanes: usi
 pub fn thousand_devices() {
     let acme = acme();
     let mut w = world(&acme.cse);
+    // The median of three, since the CSE object's probe of each minute is counted too.
     let add_one = |w: &World, count: usize| {
-        let before = requests(w);
-        declare(w, count + 1, json!({}));
-        await_synced(w, count + 1);
-        w.ready();
-        requests(w) - before
+        let mut costs = [1, 2, 3].map(|more| {
+            let before = requests(w);
+            declare(w, count + more, json!({}));
+            await_synced(w, count + more);
+            w.ready();
+            requests(w) - before
+        });
+        percentile(&mut costs, 50)
     };
     declare(&w, 10, json!({}));
     w.ready();
