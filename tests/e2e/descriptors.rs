@@ -8,6 +8,9 @@ crate::for_each_mapping!(an_application_finds_and_works_a_device_by_its_command)
 
 /// Each row's values, joined with spaces in the order of the variables.
 fn ask(w: &World, query: &str) -> Vec<String> {
+    // Two first queries at once can break ACME's SPARQL parser until it restarts.
+    static TURN: parking_lot::Mutex<()> = parking_lot::Mutex::new(());
+    let _turn = TURN.lock();
     let query = format!(
         "PREFIX bo: <http://www.onem2m.org/ontology/Base_Ontology#> PREFIX : <http://lab.example/devices#> {query}"
     );
