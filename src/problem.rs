@@ -77,6 +77,10 @@ pub struct Problem {
 }
 
 impl Problem {
+    pub fn not_found(kind: &str, name: &str) -> Self {
+        Reason::ReferenceNotFound.with(format!("the {kind} {name} was not found; create it"))
+    }
+
     /// Names the object or field that the problem lies in.
     pub fn within(self, place: impl fmt::Display) -> Self {
         self.reason.with(format!("{place}: {}", self.message))

@@ -168,9 +168,7 @@ impl CseSpec {
 }
 
 pub fn credentials(name: &str, secret: Option<&Secret>) -> Result<Credentials, Problem> {
-    let secret = secret.ok_or_else(|| {
-        Reason::ReferenceNotFound.with(format!("the Secret {name} was not found; create it"))
-    })?;
+    let secret = secret.ok_or_else(|| Problem::not_found("Secret", name))?;
     let text = |key: &str| Some(secret.string_data.as_ref()?.get(key)?.as_bytes());
     let get = |key: &str| text(key).or_else(|| Some(&secret.data.as_ref()?.get(key)?.0[..]));
     Credentials::from_keys(get).map_err(|problem| problem.within(format_args!("the Secret {name}")))

@@ -183,7 +183,7 @@ impl KeyRef {
         let missing = |why: String| {
             Reason::ReferenceNotFound.with(format!("the ConfigMap {} {why}", self.name))
         };
-        let config_map = config_map.ok_or_else(|| missing("was not found; create it".into()))?;
+        let config_map = config_map.ok_or_else(|| Problem::not_found("ConfigMap", &self.name))?;
         let texts =
             config_map.data.iter().flatten().map(|(key, text)| (key.as_str(), text.as_bytes()));
         let all: Vec<_> = texts

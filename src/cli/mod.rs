@@ -3,6 +3,7 @@
 mod check;
 mod export;
 mod files;
+mod live;
 mod manifests;
 mod operator;
 mod plan;

@@ -8,11 +8,11 @@ use std::time::Duration;
 use serde_json::{Value, json};
 
 use super::manifests::{Manifests, Objects};
-use super::remark;
+use super::{live, remark};
 use crate::api::{self, CseSpec, InterworkingProxy, Location, Ontology, Watched};
 use crate::egress::{self, Allowlist, Credentials};
 use crate::layout::{DISCOVERED, Layout, Policy, Resource, Unit};
-use crate::onem2m::{Client, Error, Lane, Path, Session, Tree, Ty};
+use crate::onem2m::{Error, Path, Session, Tree, Ty};
 use crate::ontology::{MAX_BYTES, Model};
 use crate::problem::{Problem, Reason};
 use crate::proxy::Roster;
@@ -241,15 +241,13 @@ async fn connect(
         Some(reference) => {
             match manifests.secrets.get(&(identity.namespace.clone(), reference.name.clone())) {
                 Some(secret) => api::credentials(&reference.name, Some(secret))?,
-                None => super::tree::cluster_credentials(&identity.namespace, &reference.name)
+                None => live::credentials(&identity.namespace, &reference.name)
                     .await
                     .map_err(|error| Reason::ReferenceNotFound.with(format!("{error:#}")))?,
             }
         }
     };
-    let mut connection = planned.cse.connection(credentials);
-    connection.url = arguments.cse_url.clone().unwrap_or(connection.url);
-    Ok(Client::new(connection, &Allowlist::default())?.session(&identity.ae_id, Lane::Urgent))
+    live::session(planned.cse, arguments.cse_url.as_deref(), credentials, identity)
 }
 
 async fn diff(

@@ -3,13 +3,13 @@
 use std::collections::BTreeMap;
 
 use anyhow::Context;
-use k8s_openapi::api::core::v1::Secret;
 use kube::Api;
 
-use crate::api::{self, CommonServicesEntity, InterworkingProxy, Watched};
-use crate::egress::{Allowlist, Credentials};
+use super::live;
+use crate::api::{CommonServicesEntity, InterworkingProxy, Watched};
+use crate::egress::Credentials;
 use crate::layout::SUBSCRIPTION;
-use crate::onem2m::{Client, Found, Lane, Path, Tree, Ty, to_content};
+use crate::onem2m::{Found, Path, Tree, Ty, to_content};
 use crate::text::one_line;
 use crate::{names, sync};
 
@@ -25,22 +25,8 @@ pub struct Arguments {
     cse_url: Option<String>,
 }
 
-async fn cluster() -> anyhow::Result<kube::Client> {
-    kube::Client::try_default().await.context("no cluster found; set KUBECONFIG")
-}
-
-pub async fn cluster_credentials(namespace: &str, name: &str) -> anyhow::Result<Credentials> {
-    let read = async {
-        anyhow::Ok(Api::<Secret>::namespaced(cluster().await?, namespace).get_opt(name).await?)
-    };
-    Ok(api::credentials(
-        name,
-        read.await.with_context(|| format!("reading the Secret {name}"))?.as_ref(),
-    )?)
-}
-
 pub async fn run(Arguments { name, namespace, cse_url }: &Arguments) -> anyhow::Result<()> {
-    let cluster = cluster().await?;
+    let cluster = live::cluster().await?;
     let namespace = namespace.as_deref().unwrap_or(cluster.default_namespace());
     let proxy = Api::<Watched<InterworkingProxy>>::namespaced(cluster.clone(), namespace)
         .get_opt(name)
@@ -56,15 +42,13 @@ pub async fn run(Arguments { name, namespace, cse_url }: &Arguments) -> anyhow::
     let cse =
         cse.with_context(|| format!("the CommonServicesEntity {} was not found", place.cse))?;
     let spec = cse.input()?;
-    let mut connection = spec.connection(match &spec.credentials_ref {
-        Some(reference) => cluster_credentials(namespace, &reference.name).await?,
+    let credentials = match &spec.credentials_ref {
+        Some(reference) => live::credentials(namespace, &reference.name).await?,
         None => Credentials::default(),
-    });
-    connection.url = cse_url.clone().unwrap_or(connection.url);
-
+    };
     let identity = place.identity(namespace, name);
-    let session =
-        Client::new(connection, &Allowlist::default())?.session(&identity.ae_id, Lane::Urgent);
+    let session = live::session(spec, cse_url.as_deref(), credentials, &identity)?;
+
     let ae = session
         .retrieve(&identity.ae())
         .await?

@@ -52,10 +52,7 @@ fn assess(
     let is_instance = context.shared.options.proxy.is_some();
     let Some(proxy) = context.proxies.get(&key.reference()) else {
         (status.path, status.reachable) = (None, None);
-        let missing = Reason::ReferenceNotFound.with(format!(
-            "spec.proxyRef: the InterworkingProxy {} was not found; create it",
-            key.name
-        ));
+        let missing = Problem::not_found("InterworkingProxy", &key.name).within("spec.proxyRef");
         return (!is_instance).then(|| missing.into());
     };
     if proxy.spec.as_ref().is_ok_and(|input| input.spec.is_dedicated() != is_instance) {

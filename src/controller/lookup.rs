@@ -125,11 +125,7 @@ where
 
     /// As `get`, for an object that must exist.
     pub async fn require(&self, key: Key, waker: &Waker) -> Result<Arc<K>, Problem> {
-        let missing = Reason::ReferenceNotFound.with(format!(
-            "the {} {} was not found; create it",
-            K::kind(&()),
-            key.name
-        ));
+        let missing = Problem::not_found(&K::kind(&()), &key.name);
         self.get(key, waker).await?.ok_or(missing)
     }
 

@@ -10,7 +10,7 @@ use serde_json::json;
 
 use super::context::{Context, api_problem};
 use super::lookup::{Key, Waker};
-use super::publish::MANAGER;
+use super::publish::{self, MANAGER};
 use crate::api::{CseSpec, PolicyFileSpec, WorkloadKind, WorkloadRef};
 use crate::layout::Mapping;
 use crate::onem2m::Flavor;
@@ -137,14 +137,17 @@ async fn roll(
     );
     let what = format!("the {} {}", resource.kind, workload.name);
     let failed = |error| api_problem(&format!("rolling {what}"), &error);
-    let object = api.get_opt(&workload.name).await.map_err(failed)?.ok_or_else(|| {
-        Reason::ReferenceNotFound.with(format!("{what} was not found; create it"))
-    })?;
+    let object = api
+        .get_opt(&workload.name)
+        .await
+        .map_err(failed)?
+        .ok_or_else(|| Problem::not_found(&resource.kind, &workload.name))?;
     if object.data["spec"]["template"]["metadata"]["annotations"][ANNOTATION] != digest {
         let patch =
             json!({"spec": {"template": {"metadata": {"annotations": {ANNOTATION: digest}}}}});
-        let params = PatchParams { field_manager: Some(MANAGER.into()), ..PatchParams::default() };
-        api.patch(&workload.name, &params, &Patch::Merge(patch)).await.map_err(failed)?;
+        api.patch(&workload.name, &publish::params(), &Patch::Merge(patch))
+            .await
+            .map_err(failed)?;
     }
     Ok(())
 }

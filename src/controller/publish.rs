@@ -27,7 +27,7 @@ fn replacement(old: &Value, mut new: Value) -> Value {
     new
 }
 
-fn params() -> PatchParams {
+pub fn params() -> PatchParams {
     PatchParams { field_manager: Some(MANAGER.into()), ..PatchParams::default() }
 }
 

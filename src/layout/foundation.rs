@@ -64,11 +64,7 @@ impl Layout {
         let mut ae = self
             .ae_resource(self.ae.clone(), identity.app_id(), false)
             .set("or", json!(self.model.iri));
-        ae.labels = vec![
-            identity.owner_label(),
-            identity.layout_label(),
-            format!("Iwked-Technology:{}", self.storage.name()),
-        ];
+        ae.labels = vec![identity.owner_label(), identity.layout_label(), self.technology_label()];
         Resource { policy: self.options.flavor.updates_policies().then_some(Policy::Observe), ..ae }
     }
 

@@ -38,6 +38,10 @@ use crate::schema::xsd;
 /// Marks the top resource of a device that the network found.
 pub const DISCOVERED: &str = "ipe-discovered:true";
 
+/// The starts of the labels of TS-0030 6.2.2.2.2.
+pub const TECHNOLOGY: &str = "Iwked-Technology:";
+pub const ENTITY_TYPE: &str = "Iwked-Entity-Type:";
+
 /// All that shapes a proxy's tree, apart from its devices.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Options {
@@ -119,6 +123,10 @@ impl Layout {
 
     fn has_node(&self, device: &Device) -> bool {
         self.options.nodes && device.native.is_none() && device.instance.class.kind == Kind::Device
+    }
+
+    fn technology_label(&self) -> String {
+        format!("{TECHNOLOGY}{}", self.storage.name())
     }
 
     pub fn node_path(&self, device: &str) -> Path {

@@ -3,8 +3,8 @@
 use serde_json::{Value, json};
 
 use super::{
-    DISCOVERED, Device, DevicesAs, Instance, Layout, Mapping, Policy, Service, containers,
-    descriptor, generic, specialized,
+    DISCOVERED, Device, DevicesAs, ENTITY_TYPE, Instance, Layout, Mapping, Policy, Service,
+    containers, descriptor, generic, specialized,
 };
 use crate::onem2m::{Attributes, Path, Ty};
 use crate::ontology::{Class, Kind};
@@ -91,7 +91,7 @@ impl<'a> Builder<'a> {
     }
 
     fn run(layout: &'a Layout, device: &'a Device, descriptors: bool) -> Vec<Resource> {
-        let technology = format!("Iwked-Technology:{}", layout.storage.name());
+        let technology = layout.technology_label();
         let mut builder = Self { layout, device, out: Vec::new(), technology, descriptors };
         builder.add(&device.instance, &device.root);
         if let Some(top) = builder.out.first_mut().filter(|_| device.discovered) {
@@ -147,8 +147,7 @@ impl<'a> Builder<'a> {
 
     /// Adds a class's ontologyRef and labels, and lets applications observe.
     pub fn typed(&self, mut resource: Resource, class: &Class) -> Resource {
-        resource.labels =
-            vec![self.technology.clone(), format!("Iwked-Entity-Type:{}", class.name)];
+        resource.labels = vec![self.technology.clone(), format!("{ENTITY_TYPE}{}", class.name)];
         resource.set("or", json!(class.iri)).guarded(Policy::Observe)
     }
 

@@ -51,7 +51,7 @@ impl Binding {
     }
 
     /// The part of a payload that is this binding's. A shared payload need not hold it every time.
-    pub fn select(&self, payload: &[u8]) -> Result<Option<Value>, String> {
+    fn select(&self, payload: &[u8]) -> Result<Option<Value>, String> {
         match &self.pointer {
             Some(pointer) => match parse(payload)? {
                 mut document if document.is_object() || document.is_array() => Ok(document
@@ -63,6 +63,11 @@ impl Binding {
             None if self.raw => Ok(Some(text(payload)?.into())),
             None => parse(payload).map(Some),
         }
+    }
+
+    /// A DataPoint's value, if the payload holds one.
+    pub fn read(&self, payload: &[u8], ty: &Type) -> Result<Option<Value>, String> {
+        self.select(payload)?.map(|value| self.decode(value, ty)).transpose()
     }
 
     pub fn decode(&self, value: Value, ty: &Type) -> Result<Value, String> {

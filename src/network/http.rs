@@ -42,10 +42,7 @@ pub fn base_url(spec: &HttpSpec, address: &str, name: &str) -> Result<String, St
 }
 
 fn value(binding: &Binding, variable: &Variable, body: &[u8], repeat: bool) -> Option<Message> {
-    let decoded = binding
-        .select(body)
-        .and_then(|found| found.map(|value| binding.decode(value, &variable.ty)).transpose());
-    match decoded {
+    match binding.read(body, &variable.ty) {
         Ok(value) => {
             value.map(|value| Message::Value { point: variable.name.clone(), value, repeat })
         }

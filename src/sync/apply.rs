@@ -97,6 +97,14 @@ impl Applier {
         })
     }
 
+    /// As the resource's creator.
+    pub fn session_of(&self, resource: &Resource) -> Session {
+        resource
+            .creator
+            .as_ref()
+            .map_or_else(|| self.session.clone(), |creator| self.session.acting_as(creator))
+    }
+
     /// When the first of a unit's resources needs renewing.
     pub fn renewal(&self, desired: &[Resource], tree: &Tree) -> Option<Timestamp> {
         self.with_links(|links| {
@@ -279,10 +287,7 @@ impl Applier {
     }
 
     async fn create(&self, resource: &Resource, snapshot: &mut Snapshot) -> Result<(), Failure> {
-        let session = resource
-            .creator
-            .as_ref()
-            .map_or_else(|| self.session.clone(), |creator| self.session.acting_as(creator));
+        let session = self.session_of(resource);
         let found = self
             .send(
                 &session,

@@ -4,7 +4,7 @@ use serde_json::json;
 
 use super::apply::{Applier, Converged};
 use crate::layout::Resource;
-use crate::onem2m::{Error, Found, Session, attributes, rsc};
+use crate::onem2m::{Error, Found, attributes, rsc};
 use crate::problem::{Problem, Reason};
 use crate::text::digest;
 
@@ -95,13 +95,6 @@ impl Applier {
         let elsewhere = |inbox: Found| inbox.texts("poa").any(|url| !url.starts_with(callback));
         let superseded = in_doubt && ours(&result, &identity.inbox()).is_some_and(elsewhere);
         Foundation { owned: ours(&result, &layout.ae).is_some(), superseded, result }
-    }
-
-    fn session_of(&self, resource: &Resource) -> Session {
-        resource
-            .creator
-            .as_ref()
-            .map_or_else(|| self.session.clone(), |creator| self.session.acting_as(creator))
     }
 
     /// Has the CSE pass a notification to the callback, unless this URL has passed before.

@@ -6,7 +6,7 @@ use std::time::Duration;
 use jiff::{SignedDuration, Timestamp};
 use serde_json::{Value, json};
 
-use crate::layout::{Layout, Resource};
+use crate::layout::{DISCOVERED, ENTITY_TYPE, Layout, Resource, TECHNOLOGY};
 use crate::onem2m::{Attributes, Found, Path, Tree, Ty, same, timestamp};
 
 const MAX_RENEWAL_MARGIN: SignedDuration = SignedDuration::from_hours(30 * 24);
@@ -108,9 +108,7 @@ impl Links<'_> {
 }
 
 fn is_stale(label: &str, resource: &Resource) -> bool {
-    let is_ours = ["Iwked-Technology:", "Iwked-Entity-Type:", crate::layout::DISCOVERED]
-        .iter()
-        .any(|key| label.starts_with(key));
+    let is_ours = [TECHNOLOGY, ENTITY_TYPE, DISCOVERED].iter().any(|key| label.starts_with(key));
     is_ours && !resource.labels.iter().any(|wanted| wanted == label)
 }
 

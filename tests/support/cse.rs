@@ -19,9 +19,7 @@ pub struct Acme {
 
 /// What `ipe export acme` prints for an ontology.
 pub fn policy(ontology: &str, prefix: &str) -> String {
-    let file = scratch("export").join("ontology");
-    std::fs::write(&file, ontology).unwrap();
-    output(ipe().args(["export", "acme", "--prefix", prefix]).arg(file))
+    output(ipe().args(["export", "acme", "--prefix", prefix]).arg(file(ontology)))
 }
 
 pub fn zigbee_example() -> String {

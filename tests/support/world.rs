@@ -336,8 +336,7 @@ impl World {
 
 /// The sorted addresses that `ipe plan` gives for some objects.
 pub fn planned_paths(objects: &[Value]) -> Vec<String> {
-    let file = scratch("plan").join("objects.json");
-    std::fs::write(&file, json!({"kind": "List", "items": objects}).to_string()).unwrap();
+    let file = file(json!({"kind": "List", "items": objects}).to_string());
     let rows: Value =
         serde_json::from_str(&output(ipe().args(["plan", "-o", "json", "-f"]).arg(file))).unwrap();
     let mut paths: Vec<_> = items(&rows).iter().map(|row| text(&row["path"]).to_owned()).collect();

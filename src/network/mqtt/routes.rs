@@ -285,10 +285,7 @@ impl Route {
             let point = variable.name.clone();
             let value = match (self.meaning, &self.binding) {
                 (Meaning::Read(..), _) => return Ok(Some(Message::Read { point })),
-                (_, Some(binding)) => binding
-                    .select(payload)?
-                    .map(|value| binding.decode(value, &variable.ty))
-                    .transpose()?,
+                (_, Some(binding)) => binding.read(payload, &variable.ty)?,
                 (_, None) => Some(codec::parse(payload)?),
             };
             return Ok(value.map(|value| Message::Value { point, value, repeat }));
